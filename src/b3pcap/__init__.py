@@ -1,0 +1,1 @@
+"""Packet-capture analyzer and offline conformance checker for B3."""

@@ -1,0 +1,1 @@
+"""Capture files to batches of TCP segments and UDP datagrams, with frame numbers."""

@@ -1,0 +1,1 @@
+"""Rule files and events to verdicts."""

@@ -1,0 +1,1 @@
+"""Common events to sessions and order lifecycles, whichever protocol spoke."""

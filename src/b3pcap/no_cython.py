@@ -1,0 +1,7 @@
+"""Stands in for the `cython` module where the hot loops run interpreted and Cython is not installed."""
+
+from contextlib import nullcontext
+
+compiled = False
+nogil = nullcontext()
+gil = nullcontext()

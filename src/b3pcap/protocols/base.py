@@ -1,0 +1,80 @@
+"""What a protocol's home offers to the pipeline."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import pyarrow as pa
+
+from b3pcap.errors import Warn
+from b3pcap.transport.batch import Chunk, Int32s, Int64s
+
+
+@dataclass(frozen=True, slots=True)
+class Definitions:
+    """The user's own schema files, which take precedence over the built-in ones."""
+
+    schemas: tuple[Path, ...] = ()
+    dictionaries: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    """A message or a stretch of bytes that could not be decoded, or that must prove nothing."""
+
+    frame: int
+    time: int
+    flow: int
+    place: int
+    cause: str  # a short stable name: "checksum", "body-length", "framing", "unsafe-layout", ...
+    detail: str
+
+
+class Messages(ABC):
+    """One batch of one protocol's messages: framed, and decoded only when asked. One array entry a sound message."""
+
+    protocol: str
+    frame: Int64s
+    time: Int64s
+    flow: Int32s
+    place: Int64s
+    faults: list[Fault]
+
+    @abstractmethod
+    def tables(self, types: Collection[str] | None = None) -> list["MessageTable"]:
+        """The messages, every field, one table for each type and layout. Credentials are masked."""
+
+    def order_events(self, detail: bool) -> pa.RecordBatch | None:
+        """The messages as rows of order_events.EVENT_SCHEMA, in stream order within each flow.
+
+        `connection` is left null, and so is `from_customer` where the message alone does not tell. A FIX `session` is
+        "SENDER->TARGET" as sent. None if the protocol is not order entry.
+        """
+        return None
+
+
+@dataclass(frozen=True, slots=True)
+class MessageTable:
+    type: str  # the schema's message name, or tag 35
+    name: str  # the message's name in both cases, such as NewOrderSingle
+    rows: pa.RecordBatch  # frame, time, flow, then the fields
+    positions: Int64s  # each row's index in the arrays of its Messages
+
+
+class StreamProtocol(ABC):
+    """Reads every TCP flow that speaks one protocol, and keeps the unfinished message of each."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def __init__(self, definitions: Definitions, warn: Warn) -> None: ...
+
+    @abstractmethod
+    def recognises(self, data: bytes) -> bool:
+        """Whether these first bytes of a flow, which may begin in mid-message, are of this protocol."""
+
+    @abstractmethod
+    def read(self, chunks: list[Chunk], final: bool) -> Messages:
+        """The messages that these chunks complete. With `final`, leftover bytes of every flow become faults."""

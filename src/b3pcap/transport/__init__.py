@@ -1,0 +1,1 @@
+"""Segments to ordered bytes, holes and connection signals."""
