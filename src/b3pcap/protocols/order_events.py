@@ -4,6 +4,8 @@ from enum import IntEnum, auto
 
 import pyarrow as pa
 
+from b3pcap.arrays import TIME
+
 
 class Kind(IntEnum):
     """What a row says. Where both sides can send it, `from_customer` tells which did."""
@@ -58,7 +60,6 @@ class Kind(IntEnum):
     OTHER = auto()
 
 
-TIME = pa.timestamp("ns", "UTC")
 PRICE = pa.decimal128(28, 8)
 
 # Codes are FIX's wire values in both protocols: side "1", type "K", validity "3", status "Z".

@@ -1,0 +1,71 @@
+"""Moves columns between NumPy, Python and Arrow without a copy and without pandas.
+
+pyarrow's own converters import pandas on first use, which takes longer than checking a whole certification run.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+TIME = pa.timestamp("ns", "UTC")
+
+
+def _bits(flags: NDArray[np.bool_]) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(flags, bitorder="little"))
+
+
+def validity(valid: NDArray[np.bool_] | None) -> pa.Buffer | None:
+    return None if valid is None or valid.all() else _bits(valid)
+
+
+def from_numpy(
+    values: NDArray[Any], arrow_type: pa.DataType | None = None, valid: NDArray[np.bool_] | None = None
+) -> pa.Array:
+    """Numbers or booleans, null where `valid` is false. `arrow_type` must have the width of the values."""
+    data = _bits(values) if values.dtype == np.bool_ else pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(arrow_type or pa.from_numpy_dtype(values.dtype), len(values), [validity(valid), data])
+
+
+def decimals(mantissas: NDArray[np.int64], arrow_type: pa.DataType, valid: NDArray[np.bool_] | None = None) -> pa.Array:
+    """A decimal128 column from mantissas that are already at its scale."""
+    words = np.empty((len(mantissas), 2), np.int64)
+    words[:, 0] = mantissas
+    np.right_shift(mantissas, 63, out=words[:, 1])
+    return pa.Array.from_buffers(arrow_type, len(mantissas), [validity(valid), pa.py_buffer(words)])
+
+
+def strings(values: Sequence[str | None]) -> pa.Array:
+    """A string column from a few Python values."""
+    encoded = [(value or "").encode(errors="replace") for value in values]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    valid = np.array([value is not None for value in values], np.bool_)
+    buffers = [validity(valid), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(values), buffers)
+
+
+def _unpacked(bits: pa.Buffer, array: pa.Array) -> NDArray[np.bool_]:
+    flags = np.unpackbits(np.frombuffer(bits, np.uint8), count=array.offset + len(array), bitorder="little")
+    return flags[array.offset :].view(np.bool_)
+
+
+def is_valid(array: pa.Array) -> NDArray[np.bool_]:
+    if array.null_count in (0, len(array)):
+        return np.full(len(array), array.null_count == 0)
+    return _unpacked(array.buffers()[0], array)
+
+
+def to_numpy(array: pa.Array, null: int = 0) -> NDArray[Any]:
+    """A fixed-width column's values, with `null` for each null. Times give integers, and decimals their mantissas."""
+    kind, data = array.type, array.buffers()[1]
+    values: NDArray[Any]
+    if pa.types.is_boolean(kind):
+        values = _unpacked(data, array) if len(array) else np.empty(0, np.bool_)
+    else:
+        letter = "u" if pa.types.is_unsigned_integer(kind) else "f" if pa.types.is_floating(kind) else "i"
+        words = max(1, kind.bit_width // 64)
+        dtype = np.dtype(f"{letter}{kind.bit_width // 8 // words}")
+        values = np.frombuffer(data or b"", dtype, (array.offset + len(array)) * words)[array.offset * words :: words]
+    return np.where(is_valid(array), values, values.dtype.type(null)) if array.null_count else values
