@@ -1,0 +1,169 @@
+"""Reads one pcap or pcapng file as batches of records."""
+
+from collections.abc import Generator
+from contextlib import closing
+from fractions import Fraction
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from construct import ConstructError
+
+from b3pcap.capture import headers
+from b3pcap.capture.batch import Bytes, Records
+from b3pcap.capture.source import Source
+from b3pcap.capture.walk import MAX_RECORD_BYTES, Stop, Walker
+from b3pcap.errors import InputError, Warn
+
+MAX_INTERFACES = 4096  # in one section
+_PCAP_HEADER_BYTES = 24
+_SNIFF_BYTES = 4096
+_LATEST_NS = 2**63 - 1
+_LOOKALIKES = {
+    b"PK\3\4": "a zip archive: unpack it first",
+    b"7z\xbc\xaf": "a 7-Zip archive: unpack it first",
+    b"Rar!": "a RAR archive: unpack it first",
+    b"\x1f\x8b": "compressed twice: unpack it first",
+    b"GMBU": "a Network Monitor file: convert it with editcap",
+    b"snoop\0": "a snoop file: convert it with editcap",
+}
+
+
+class _Damage(Exception):
+    """The file makes no sense from here on."""
+
+
+class CaptureFile:
+    """`on_damage` is told if the file is cut short or damaged. `batch_bytes` may change between batches."""
+
+    def __init__(self, path: Path, on_damage: Warn, batch_bytes: int) -> None:
+        self.batch_bytes = batch_bytes
+        self._path = path
+        self._on_damage = on_damage
+        self._walker = Walker()
+        self._pcap: tuple[int, int, int] | None = None  # the arguments of Walker.pcap
+        self._in_section = False
+        self._interfaces = np.empty((0, 6), np.int64)
+
+    def batches(self) -> Generator[Records, None, None]:
+        with closing(Source(self._path)) as source:
+            rest = np.empty(0, np.uint8)
+            frames = 0
+            damage = None
+            while not source.ended and not damage:
+                data = self._read(source, rest)
+                rest = data
+                if not self._recognised and len(data) < _PCAP_HEADER_BYTES and not source.ended:
+                    continue
+                self._walker.load(data)
+                try:
+                    self._walk(data, source)
+                except _Damage as error:
+                    damage = str(error)
+                rest = data[self._walker.at :]
+                frames += self._walker.count
+                if self._walker.count:
+                    yield self._walker.records(data)
+            damage = damage or source.damage or ("the file is cut short" if len(rest) else None)
+            if not self._recognised:
+                raise InputError(f"{source.name}: no whole capture header: {damage}")
+            if damage:
+                self._on_damage(f"{source.name}: {damage}; only its first {frames} frames are read")
+
+    @property
+    def _recognised(self) -> bool:
+        return self._in_section or self._pcap is not None
+
+    def _read(self, source: Source, rest: Bytes) -> Bytes:
+        wanted = max(self.batch_bytes, len(rest), 0 if self._recognised else _PCAP_HEADER_BYTES)
+        buffer = np.empty(len(rest) + wanted, np.uint8)
+        buffer[: len(rest)] = rest
+        size = len(rest) + source.fill(buffer[len(rest) :].data)
+        return buffer[:size] if size > len(buffer) // 2 else buffer[:size].copy()
+
+    def _walk(self, data: Bytes, source: Source) -> None:
+        if not self._recognised:
+            self._recognise(data[:_SNIFF_BYTES].tobytes(), source)
+        if self._pcap:
+            stop = self._walker.pcap(*self._pcap)
+        else:
+            while (stop := self._walker.pcapng(self._interfaces)) == Stop.AT_HEADER and self._header_block(data):
+                pass
+        if stop == Stop.BAD_LENGTH:
+            raise _Damage(f"a record's length is damaged, or above the limit of {MAX_RECORD_BYTES} bytes")
+        if stop == Stop.BAD_INTERFACE:
+            raise _Damage("a packet names an interface that the file does not declare")
+
+    def _recognise(self, head: bytes, source: Source) -> None:
+        if int.from_bytes(head[:4]) == headers.SECTION_BLOCK:
+            return
+        for big_endian in (False, True):
+            if flavour := headers.PCAP_FLAVOURS.get(int.from_bytes(head[:4], _order(big_endian))):
+                if len(head) < _PCAP_HEADER_BYTES:
+                    raise _Damage("the file is cut short")
+                header = headers.headers(big_endian).pcap.parse(head)
+                self._pcap = (header.link_type & 0xFFFF, *flavour)  # the upper bits describe frame check sequences
+                self._walker.big_endian = big_endian
+                self._walker.skip(_PCAP_HEADER_BYTES)
+                return
+        raise InputError(f"{source.name}: {(not head and source.damage) or _what_else(head)}")
+
+    def _header_block(self, data: Bytes) -> bool:
+        """Reads the section or interface block where the walk stopped. False if it is not all there yet."""
+        block = data[self._walker.at :]
+        is_section = int.from_bytes(block[:4].tobytes()) == headers.SECTION_BLOCK
+        if is_section:
+            self._walker.big_endian = int.from_bytes(block[8:12].tobytes()) == headers.BYTE_ORDER_MAGIC
+        size = int.from_bytes(block[4:8].tobytes(), _order(self._walker.big_endian))
+        if not 12 <= size <= MAX_RECORD_BYTES:
+            raise _Damage("a pcapng header's length is damaged")
+        if size > len(block):
+            return False
+        body = block[8 : size - 4].tobytes()
+        try:
+            if is_section:
+                self._start_section(body)
+            else:
+                self._add_interface(body)
+        except ConstructError:
+            raise _Damage("a pcapng header is damaged") from None
+        self._walker.skip(size)
+        return True
+
+    def _start_section(self, body: bytes) -> None:
+        section = headers.headers(self._walker.big_endian).section.parse(body)
+        if section.major != 1:
+            raise _Damage(f"pcapng version {section.major}.{section.minor} is unknown")
+        self._in_section = True
+        self._interfaces = self._interfaces[:0]
+
+    def _add_interface(self, body: bytes) -> None:
+        if len(self._interfaces) == MAX_INTERFACES:
+            raise _Damage(f"a section has more than the limit of {MAX_INTERFACES} interfaces")
+        interface = headers.headers(self._walker.big_endian).interface.parse(body)
+        options = {option.code: option.value for option in interface.options}
+        resolution = (options.get(headers.TIME_RESOLUTION_OPTION) or b"\6")[0]
+        tick = Fraction(10**9, (2 if resolution & 0x80 else 10) ** (resolution & 0x7F))
+        seconds = options.get(headers.TIME_OFFSET_OPTION, b"")
+        offset = int.from_bytes(seconds, _order(self._walker.big_endian), signed=True) * 10**9
+        if tick.numerator * tick.denominator > _LATEST_NS or abs(offset) > _LATEST_NS // 2:
+            raise _Damage("an interface's time unit or offset is out of range")
+        limit = (_LATEST_NS - max(offset, 0)) // tick.numerator - 1
+        snap_length = interface.snap_length or MAX_RECORD_BYTES
+        row = [interface.link_type, snap_length, tick.numerator, tick.denominator, offset, limit]
+        self._interfaces = np.vstack([self._interfaces, np.array(row, np.int64)])
+
+
+def _order(big_endian: bool) -> Literal["big", "little"]:
+    return "big" if big_endian else "little"
+
+
+def _what_else(head: bytes) -> str:
+    if not head:
+        return "empty, so not a capture"
+    guess = next((text for magic, text in _LOOKALIKES.items() if head.startswith(magic)), None)
+    if head[257:262] == b"ustar":
+        guess = "a tar archive: unpack it first"
+    elif not guess and b"8=FIX" in head:
+        guess = "a FIX log: record the packets with tcpdump -w"
+    return "not a pcap or pcapng capture" + (f"; it looks to be {guess}" if guess else "")

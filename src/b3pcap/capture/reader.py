@@ -1,0 +1,83 @@
+"""The capture layer's entry point: files in, numbered packet batches and a summary out."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from b3pcap.capture.batch import NOT_A_PACKET, PacketBatch, Summary
+from b3pcap.capture.files import CaptureFile
+from b3pcap.capture.layers import LINK_TYPE, Layer, skip_reason
+from b3pcap.capture.merge import merged
+from b3pcap.capture.packets import PacketFinder
+from b3pcap.capture.source import STANDARD_INPUT
+from b3pcap.errors import InputError, Warn
+
+BATCH_BYTES = 8 << 20
+_LONE_FRAGMENTS = "IP fragments of incomplete datagrams"
+
+
+class CaptureReader:
+    """Iterable once. Several files are merged by time, and `Path("-")` is standard input."""
+
+    def __init__(self, paths: Sequence[Path], warn: Warn, batch_bytes: int = BATCH_BYTES) -> None:
+        if list(paths).count(STANDARD_INPUT) > 1:
+            raise InputError("standard input can be read only once")
+        self.summary = Summary()
+        self._warn = warn
+        self._unreadable: set[str] = set()  # reasons for skipping frames that may have held TCP or UDP
+        self._batches = self._read(paths, batch_bytes)
+
+    def __iter__(self) -> Iterator[PacketBatch]:
+        return self._batches
+
+    def _read(self, paths: Sequence[Path], batch_bytes: int) -> Iterator[PacketBatch]:
+        finder = PacketFinder()
+        for records in (
+            CaptureFile(paths[0], self._damaged, batch_bytes).batches()
+            if len(paths) == 1
+            else merged(paths, self._damaged, batch_bytes)
+        ):
+            batch = finder.batch(records, self.summary.frames + 1)
+            self._count_records(batch)
+            self._count_skipped(batch)
+            yield batch
+        finder.fragments.finish()
+        if finder.fragments.abandoned:
+            self.summary.skipped[_LONE_FRAGMENTS] = finder.fragments.abandoned
+            self._unreadable.add(_LONE_FRAGMENTS)
+        for reason in sorted(self._unreadable):
+            self._warn(f"skipped {self.summary.skipped[reason]} of {self.summary.packets} packets: {reason}")
+        if self.summary.cut_packets:
+            self._warn(
+                f"the snap length cut {self.summary.cut_packets} of {self.summary.packets} packets short: "
+                "record whole packets with tcpdump -s 0"
+            )
+
+    def _damaged(self, message: str) -> None:
+        self.summary.cut_short = True
+        self._warn(message)
+
+    def _count_records(self, batch: PacketBatch) -> None:
+        summary, records = self.summary, batch.records
+        packets = int(np.count_nonzero(records.link_type != NOT_A_PACKET))
+        times = records.time if records.timed.all() else records.time[records.timed != 0]
+        summary.frames += len(batch)
+        summary.packets += packets
+        summary.packets_without_time += packets - len(times)
+        summary.cut_packets += int(np.count_nonzero(records.captured < records.original))
+        if len(times):
+            first, last = int(times.min()), int(times.max())
+            summary.first_time_ns = first if summary.first_time_ns is None else min(first, summary.first_time_ns)
+            summary.last_time_ns = max(last, summary.last_time_ns or 0)
+
+    def _count_skipped(self, batch: PacketBatch) -> None:
+        route = batch.packets.route
+        if route.min() >= 0:
+            return
+        layers, counts = np.unique(-1 - route[route < 0], return_counts=True)
+        for layer, count in zip(layers.tolist(), counts.tolist(), strict=True):
+            if layer != Layer.NOTHING:
+                self.summary.skipped[skip_reason(layer)] += count
+                if layer >= LINK_TYPE:
+                    self._unreadable.add(skip_reason(layer))

@@ -1,0 +1,108 @@
+"""The bytes of a capture file or pipe, decompressed if their content says so."""
+
+import io
+import os
+import select
+import stat
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+from b3pcap.errors import InputError
+
+STANDARD_INPUT = Path("-")
+_MAGIC_BYTES = 6
+_COMPRESSIONS = {
+    b"\x1f\x8b": "gzip",
+    b"BZh": "bz2",
+    b"\xfd7zXZ\0": "xz",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    b"\x50\x2a\x4d\x18": "zstd",  # a skippable frame, with which pzstd starts
+    b"\x04\x22\x4d\x18": "lz4",
+}
+_ARROW_READ_BYTES = 4096  # Arrow gives nothing of a read that meets a broken tail, so each read is small
+
+
+def display_name(path: Path) -> str:
+    return "standard input" if path == STANDARD_INPUT else str(path)
+
+
+class _Rewound(io.RawIOBase):
+    """A stream with its first bytes put back, since a pipe cannot seek."""
+
+    def __init__(self, head: bytes, rest: io.RawIOBase) -> None:
+        self._head = head
+        self._rest = rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._head:
+            return self._rest.readinto(buffer) or 0
+        count = min(len(buffer), len(self._head))
+        memoryview(buffer).cast("B")[:count] = self._head[:count]
+        self._head = self._head[count:]
+        return count
+
+
+class Source:
+    def __init__(self, path: Path) -> None:
+        self.name = display_name(path)
+        self.damage: str | None = None  # why the bytes ended early
+        self.ended = False
+        try:
+            self._file = io.FileIO(sys.stdin.fileno(), closefd=False) if path == STANDARD_INPUT else io.FileIO(path)
+            self._is_pipe = not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+            head = b""
+            while len(head) < _MAGIC_BYTES and (more := self._file.read(_MAGIC_BYTES - len(head))):
+                head += more
+        except OSError as error:
+            raise InputError(f"{self.name}: cannot be read: {error.strerror or error}") from None
+        self._compression = next((name for magic, name in _COMPRESSIONS.items() if head.startswith(magic)), None)
+        self._read, self._errors = _decompressor(self._compression, _Rewound(head, self._file))
+
+    def fill(self, buffer: memoryview) -> int:
+        """Reads until the buffer is full, the bytes end, or a pipe has given some and has no more for now."""
+        filled = 0
+        while filled < len(buffer) and not self.ended and not (filled and self._would_wait()):
+            try:
+                count = self._read(buffer[filled:])
+            except (OSError, EOFError, *self._errors) as error:
+                what = f"the {self._compression} data is cut short or damaged" if self._compression else "reading failed"
+                self.damage = f"{what} ({error})"
+                count = 0
+            self.ended = count == 0
+            filled += count
+        return filled
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _would_wait(self) -> bool:
+        return self._is_pipe and (os.name == "nt" or not select.select([self._file], [], [], 0.002)[0])
+
+
+def _decompressor(name: str | None, raw: _Rewound) -> tuple[Callable[[memoryview], int], tuple[type[Exception], ...]]:
+    """A function that reads some bytes into a buffer, and its own errors for damaged data."""
+    stream = cast(BinaryIO, raw)
+    if name is None:
+        return raw.readinto, ()
+    if name == "gzip":
+        import gzip
+
+        return gzip.GzipFile(fileobj=stream, mode="rb").readinto1, (zlib.error,)
+    if name == "bz2":
+        import bz2
+
+        return bz2.BZ2File(stream).readinto1, ()
+    if name == "xz":
+        import lzma
+
+        return lzma.LZMAFile(stream).readinto1, (lzma.LZMAError,)
+    import pyarrow as pa
+
+    inflated = pa.CompressedInputStream(pa.PythonFile(raw, mode="r"), name)
+    return lambda buffer: inflated.readinto(buffer[:_ARROW_READ_BYTES]), (pa.ArrowException,)
