@@ -1,0 +1,120 @@
+"""Reads Binary EntryPoint flows: frames their messages, gives each its layout, and sets the unsound ones aside."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import TIME, from_numpy, is_valid, strings
+from b3pcap.codecs.sbe.batch import Batch, gather
+from b3pcap.codecs.sbe.decode import decode
+from b3pcap.codecs.sbe.model import Field, Template
+from b3pcap.errors import Warn
+from b3pcap.protocols.base import Definitions, Fault, Messages, MessageTable, StreamProtocol
+from b3pcap.protocols.entrypoint_binary import framing
+from b3pcap.protocols.entrypoint_binary.events import order_events
+from b3pcap.protocols.entrypoint_binary.framing import HEADER_SIZE, Framer, Frames
+from b3pcap.protocols.entrypoint_binary.versions import MASK, Refusal, Versions, draft_refusal, is_secret
+from b3pcap.transport.batch import Chunk, Int64s
+
+NAME = "entrypoint-binary"
+
+
+class EntryPointBinary(StreamProtocol):
+    name = NAME
+
+    def __init__(self, definitions: Definitions, warn: Warn) -> None:
+        self._versions = Versions(definitions.schemas, warn)
+        self._framer = Framer()
+        self._drafts: set[tuple[int, int]] = set()  # each flow and version that has shown itself to be a draft
+
+    def recognises(self, data: bytes) -> bool:
+        marks, used, searching = framing.scan(np.frombuffer(data, np.uint8), searching=True)
+        starts = marks[marks >= 0].tolist()
+        if starts[:1] == [0] or (used == 0 and not searching):
+            return True
+        # In mid-stream one header could be chance, so its message must end at the end of the data or at another.
+        ends = {start + int.from_bytes(data[start : start + 2], "little") for start in starts}
+        return not ends.isdisjoint(starts) or (used in ends and not searching)
+
+    def read(self, chunks: list[Chunk], final: bool) -> Messages:
+        frames, faults = self._framer.cut(chunks, final)
+        templates, layout = self._layouts(frames, faults)
+        known = (layout >= 0).nonzero()[0]
+        frames = frames.take(known)
+        lengths, block_lengths = frames.header(framing.LENGTH) - HEADER_SIZE, frames.header(framing.BLOCK_LENGTH)
+        batch = Batch(templates, layout[known], frames.data, frames.start + HEADER_SIZE, lengths, block_lengths)
+        if len(spoilt := _wrong_lengths(batch)):
+            for row in spoilt.tolist():
+                detail = f"the parts of {templates[batch.layout[row]].name} do not add up to its messageLength"
+                faults.append(frames.fault(row, "message-length", detail))
+            sound = np.delete(np.arange(len(batch)), spoilt)
+            frames, batch = frames.take(sound), batch.take(sound)
+        return _Messages(frames, batch, sorted(faults, key=lambda fault: (fault.place, fault.frame, fault.cause)))
+
+    def _layouts(self, frames: Frames, faults: list[Fault]) -> tuple[list[Template], Int64s]:
+        """The templates in use, and each message's index among them, or -1 with a fault."""
+        version = frames.header(framing.VERSION)
+        keys = version << 32 | frames.header(framing.TEMPLATE) << 16 | frames.header(framing.BLOCK_LENGTH)
+        distinct, inverse = np.unique(keys, return_inverse=True)
+        choices = [self._versions.layout(key >> 32, key >> 16 & 0xFFFF, key & 0xFFFF) for key in distinct.tolist()]
+        templates = {id(choice): choice for choice in choices if isinstance(choice, Template)}
+        indices = {key: index for index, key in enumerate(templates)}
+        layout = np.array([indices.get(id(choice), -1) for choice in choices], np.int64)[inverse]
+
+        # Some of a draft's messages have the usual length, so one that gives it away condemns the rest of its flow.
+        has_drafts = self._drafts or any(isinstance(choice, Refusal) and choice.draft for choice in choices)
+        for row in range(len(layout)) if has_drafts else (layout < 0).nonzero()[0].tolist():
+            choice, sender = choices[inverse[row]], (int(frames.flow[row]), int(version[row]))
+            if sender in self._drafts:
+                choice = draft_refusal(sender[1])
+            if isinstance(choice, Refusal):
+                if choice.draft:
+                    self._drafts.add(sender)
+                layout[row] = -1
+                faults.append(frames.fault(row, choice.cause, choice.detail))
+        return list(templates.values()), layout
+
+
+def _wrong_lengths(batch: Batch) -> Int64s:
+    """The messages whose parts overrun them, or whose length takes in the next message. Other surplus is skipped."""
+    end = batch.sections.end
+    wrong = end < 0
+    roomy = (~wrong & (batch.offsets + batch.lengths - end >= framing.BLOCK_LENGTH)).nonzero()[0]
+    wrong[roomy] = gather(batch.data, end[roomy] + framing.ENCODING, "uint16") == framing.ENCODING_TYPE
+    return wrong.nonzero()[0]
+
+
+class _Messages(Messages):
+    protocol = NAME
+
+    def __init__(self, frames: Frames, batch: Batch, faults: list[Fault]) -> None:
+        self.frame, self.time, self.place = frames.frame, frames.time, frames.place
+        self.flow = frames.flow.astype(np.int32)
+        self.faults = faults
+        self._batch = batch
+
+    def tables(self, types: Collection[str] | None = None) -> list[MessageTable]:
+        tables = []
+        for layout, template in enumerate(self._batch.templates):
+            if types is None or template.name in types:
+                rows = (self._batch.layout == layout).nonzero()[0]
+                if len(rows):
+                    tables.append(MessageTable(template.name, template.name, self._table(template, rows), rows))
+        return tables
+
+    def _table(self, template: Template, rows: Int64s) -> pa.RecordBatch:
+        batch = self._batch
+        fields = decode(template, batch.data, batch.offsets[rows], batch.lengths[rows], batch.block_lengths[rows])
+        secrets = {
+            part.name for part in template.fields + template.sections if isinstance(part, Field) and is_secret(part)
+        }
+        columns = [from_numpy(self.frame[rows]), from_numpy(self.time[rows], TIME), from_numpy(self.flow[rows])]
+        for name, column in zip(fields.schema.names, fields.columns, strict=True):
+            columns.append(
+                strings([MASK if given else None for given in is_valid(column)]) if name in secrets else column
+            )
+        return pa.RecordBatch.from_arrays(columns, ["frame", "time", "flow", *fields.schema.names])
+
+    def order_events(self, detail: bool) -> pa.RecordBatch:
+        return order_events(self, self._batch, detail)
