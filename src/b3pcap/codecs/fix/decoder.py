@@ -1,0 +1,185 @@
+"""Decodes a batch of tokens into one Arrow table for each message type."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from b3pcap.arrays import from_numpy, is_valid, strings, to_numpy, validity
+from b3pcap.codecs.fix.dictionary import Dictionary, Field
+from b3pcap.codecs.fix.layout import Layout, Members, Rows
+from b3pcap.codecs.fix.tokens import ARROW_TYPES, Cells, Flags, Tokens
+from b3pcap.codecs.fix.values import Syntax
+
+ENUM = pa.dictionary(pa.int32(), pa.string())
+OTHER_FIELDS = pa.field("other_fields", pa.map_(pa.string(), pa.string()))
+UNKNOWN_MESSAGE = "Unknown"
+
+# Every other type is text.
+_SYNTAXES = {
+    name: syntax
+    for syntax, names in {
+        Syntax.INTEGER: "int length seqnum numingroup tagnum dayofmonth qty",
+        Syntax.DECIMAL: "price priceoffset amt float percentage",
+        Syntax.BOOLEAN: "boolean",
+        Syntax.TIMESTAMP: "utctimestamp time",
+        Syntax.DATE: "localmktdate utcdateonly utcdate date",
+        Syntax.TIME: "utctimeonly",
+    }.items()
+    for name in names.split()
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    type: str  # MsgType(35)
+    name: str
+    rows: pa.RecordBatch
+    positions: NDArray[np.int64]  # each row's message in the batch
+
+
+@dataclass(frozen=True, slots=True)
+class _Plan:
+    name: str
+    members: Members
+    layout: Layout
+    schema: pa.Schema
+
+
+class Decoder:
+    """A table's schema depends on the dictionary alone. Fields in `as_text` are text whatever their type."""
+
+    def __init__(self, dictionary: Dictionary, as_text: Collection[int] = ()) -> None:
+        self._dictionary = dictionary
+        self._fields = {
+            tag: Field(known.name, "string") if tag in as_text else known for tag, known in dictionary.fields.items()
+        }
+        self._plans: dict[str | None, _Plan] = {}
+
+    def tables(self, tokens: Tokens, types: Collection[str] | None = None) -> Iterator[Table]:
+        """The tables of all message types, or of those that `types` gives by MsgType or by name."""
+        order = np.argsort(tokens.types, kind="stable")
+        for positions in np.split(order, np.flatnonzero(np.diff(tokens.types[order])) + 1) if len(order) else ():
+            msg_type = tokens.value(int(tokens.firsts[positions[0]]) + 2).decode()
+            plan = self._plan(msg_type if msg_type in self._dictionary.messages else None)
+            if types is None or msg_type in types or plan.name in types:
+                rows, strays = plan.layout.sort(tokens, positions)
+                others = [strays]
+                columns = self._columns(tokens, plan.members, plan.schema, rows, others)
+                columns.append(self._other_fields(tokens, positions, np.sort(np.concatenate(others))))
+                yield Table(msg_type, plan.name, pa.RecordBatch.from_arrays(columns, schema=plan.schema), positions)
+
+    def _plan(self, msg_type: str | None) -> _Plan:
+        if msg_type not in self._plans:
+            known = self._dictionary
+            message = None if msg_type is None else known.messages[msg_type]
+            members = {**known.header, **(message.members if message else {}), **known.trailer}
+            schema = pa.schema([*self._arrow_fields(members), OTHER_FIELDS])
+            self._plans[msg_type] = _Plan(
+                message.name if message else UNKNOWN_MESSAGE, members, Layout(members), schema
+            )
+        return self._plans[msg_type]
+
+    def _arrow_fields(self, members: Members) -> list[pa.Field]:
+        return [
+            pa.field(
+                self._fields[tag].name,
+                pa.list_(pa.struct(self._arrow_fields(inner))) if inner else _arrow_type(self._fields[tag]),
+            )
+            for tag, inner in members.items()
+        ]
+
+    def _columns(
+        self, tokens: Tokens, members: Members, shape: pa.Schema | pa.StructType, rows: Rows, others: list[Cells]
+    ) -> list[pa.Array]:
+        """One array a member. Tokens that their column cannot hold are added to `others`."""
+        columns = []
+        nulls: dict[pa.DataType, pa.Array] = {}
+        for (tag, inner), arrow_field in zip(members.items(), shape, strict=False):
+            arrow_type = arrow_field.type
+            if tag not in rows.cells:
+                if arrow_type not in nulls:
+                    nulls[arrow_type] = pa.nulls(rows.count, arrow_type)
+                columns.append(nulls[arrow_type])
+                continue
+            cells = rows.cells[tag]
+            if inner:
+                group, entry_type = rows.groups[tag], arrow_type.value_type
+                fields = self._columns(tokens, inner, entry_type, group.entries, others)
+                entries = pa.StructArray.from_arrays(fields, fields=list(entry_type))
+                column = _lists(arrow_type, group.sizes, cells != 0, entries)
+                declared, held = tokens.parse(Syntax.INTEGER, cells)
+                held &= declared == group.sizes
+            else:
+                column = _column(tokens, self._fields[tag], arrow_type, cells)
+                held = is_valid(column)
+            others.append(cells[(cells != 0) & ~held])
+            columns.append(column)
+        return columns
+
+    def _other_fields(self, tokens: Tokens, positions: NDArray[np.int64], others: Cells) -> pa.Array:
+        if not len(others):
+            return pa.nulls(len(positions), OTHER_FIELDS.type)
+        rows = np.searchsorted(tokens.firsts[positions], others, "right") - 1
+        tags = tokens.tags[others].astype(np.int64)
+        distinct, which = np.unique(_repeats(rows << 32 | tags) << 32 | tags, return_inverse=True)
+        names = strings([self._key(key & 0xFFFFFFFF, key >> 32) for key in distinct.tolist()])
+        entry_fields = [OTHER_FIELDS.type.key_field, OTHER_FIELDS.type.item_field]
+        entries = pa.StructArray.from_arrays([names.take(from_numpy(which)), tokens.text(others)], fields=entry_fields)
+        sizes = np.bincount(rows, minlength=len(positions)).astype(np.int32)
+        return _lists(OTHER_FIELDS.type, sizes, sizes > 0, entries)
+
+    def _key(self, tag: int, repeat: int) -> str:
+        """A map's keys must differ, so a tag's second value in one message is under `Name#2`."""
+        name = self._fields[tag].name if tag in self._fields else str(tag)
+        return f"{name}#{repeat + 1}" if repeat else name
+
+
+def _arrow_type(known: Field) -> pa.DataType:
+    if known.type in ("data", "xmldata"):
+        return pa.binary()
+    if known.values and known.type != "boolean":
+        return ENUM
+    return ARROW_TYPES[_SYNTAXES[known.type]] if known.type in _SYNTAXES else pa.string()
+
+
+def _column(tokens: Tokens, known: Field, arrow_type: pa.DataType, cells: Cells) -> pa.Array:
+    if arrow_type == ENUM:
+        return _enum(tokens.text(cells), known)
+    if arrow_type == pa.binary():
+        return tokens.binary(cells)
+    return tokens.typed(_SYNTAXES[known.type], cells) if known.type in _SYNTAXES else tokens.text(cells)
+
+
+def _enum(wire: pa.Array, known: Field) -> pa.Array:
+    encoded = wire.dictionary_encode()
+    labels: dict[str, int] = {}  # two wire values may have one name
+    merged = [labels.setdefault(_label(value, known), len(labels)) for value in encoded.dictionary.to_pylist()]
+    indices = encoded.indices
+    if len(labels) < len(merged):
+        indices = from_numpy(np.array(merged, np.int32)[to_numpy(indices)], valid=is_valid(indices))
+    return pa.DictionaryArray.from_arrays(indices, strings(list(labels)), safe=False)
+
+
+def _label(value: str, known: Field) -> str:
+    if known.type.startswith("multiple"):
+        return " ".join(known.values.get(part, part) for part in value.split(" "))
+    if value not in known.values and value.isdecimal():  # a number may have leading zeros
+        return known.values.get(value.lstrip("0") or "0", value)
+    return known.values.get(value, value)
+
+
+def _lists(arrow_type: pa.DataType, sizes: NDArray[np.int32], valid: Flags, entries: pa.Array) -> pa.Array:
+    offsets = np.zeros(len(sizes) + 1, np.int32)
+    np.cumsum(sizes, out=offsets[1:])
+    return pa.Array.from_buffers(arrow_type, len(sizes), [validity(valid), pa.py_buffer(offsets)], children=[entries])
+
+
+def _repeats(keys: NDArray[np.int64]) -> NDArray[np.int64]:
+    """For each key, how many equal ones come before it."""
+    order = np.argsort(keys, kind="stable")
+    repeats = np.empty(len(keys), np.int64)
+    repeats[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    return repeats

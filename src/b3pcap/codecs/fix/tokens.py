@@ -1,0 +1,144 @@
+"""A batch of sound messages cut into fields, and their values as columns."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from b3pcap.arrays import TIME, from_numpy, validity
+from b3pcap.codecs.fix import values
+from b3pcap.codecs.fix.values import Syntax
+
+Cells = NDArray[np.int32]  # one token a row; 0 where the field is absent
+Flags = NDArray[np.bool_]
+
+DECIMAL = pa.decimal128(28, 8)
+ARROW_TYPES = {
+    Syntax.INTEGER: pa.int64(),
+    Syntax.DECIMAL: DECIMAL,
+    Syntax.BOOLEAN: pa.bool_(),
+    Syntax.TIMESTAMP: TIME,
+    Syntax.DATE: pa.date32(),
+    Syntax.TIME: pa.time64("ns"),
+}
+MASK = b"***"
+
+
+def code(text: str) -> int:
+    """A short value as Syntax.CODE reads it."""
+    return int.from_bytes(text.encode(), "little")
+
+
+@dataclass(frozen=True)
+class Tokens:
+    """Token t has the tag tags[t] and the value data[spans[2t]:spans[2t + 1]]. Token 0 is empty, and means absent."""
+
+    data: NDArray[np.uint8]
+    tags: NDArray[np.int32]
+    spans: NDArray[np.int32]
+    firsts: Cells  # each message's first token, rising
+    lasts: Cells  # and the one past its last
+
+    def __len__(self) -> int:
+        return len(self.firsts)
+
+    @property
+    def type_cells(self) -> Cells:
+        return self.firsts + 2
+
+    @cached_property
+    def types(self) -> NDArray[np.int64]:
+        """Each message's MsgType(35), as a `code`."""
+        return self.parse(Syntax.CODE, self.type_cells)[0]
+
+    def value(self, token: int) -> bytes:
+        return self.data[self.spans[2 * token] : self.spans[2 * token + 1]].tobytes()
+
+    def masked(self, tags: Collection[int]) -> "Tokens":
+        """These messages with MASK for every value of these tags."""
+        secret = np.flatnonzero(np.logical_or.reduce([self.tags == tag for tag in tags]))
+        return self._with_values(secret, [MASK] * len(secret))
+
+    def parse(self, syntax: Syntax, cells: Cells) -> tuple[NDArray[np.int64], Flags]:
+        """The values, and whether each is present and well formed. The others are 0."""
+        out = np.zeros(len(cells) * (2 if syntax is Syntax.DECIMAL else 1), np.int64)
+        ok = np.zeros(len(cells), np.uint8)
+        values.parse(int(syntax), self.data.data, self.spans.data, cells.data, out.data, ok.data)
+        return out, ok.view(np.bool_)
+
+    def typed(self, syntax: Syntax, cells: Cells) -> pa.Array:
+        """A column that is null where the value is absent or malformed."""
+        out, ok = self.parse(syntax, cells)
+        if syntax is Syntax.DECIMAL:
+            return pa.Array.from_buffers(DECIMAL, len(cells), [validity(ok), pa.py_buffer(out)])
+        narrow = {Syntax.BOOLEAN: np.bool_, Syntax.DATE: np.int32}.get(syntax, np.int64)
+        return from_numpy(out.astype(narrow, copy=False), ARROW_TYPES[syntax], ok)
+
+    def binary(self, cells: Cells) -> pa.Array:
+        return _variable_width(pa.binary(), *self._gather(cells), cells != 0)
+
+    def text(self, cells: Cells) -> pa.Array:
+        return _variable_width(pa.string(), *self._utf8._gather(cells), cells != 0)
+
+    def joined(self, left: Cells, separator: bytes, right: Cells) -> pa.Array:
+        """The text of two fields with a separator between them; null unless both are there."""
+        source = self._utf8
+        pieces = np.stack([left, left, right], axis=1).ravel()
+        spans = source.spans.reshape(-1, 2)[pieces]
+        spans[1::3] = len(source.data), len(source.data) + len(separator)
+        data = np.concatenate([source.data, np.frombuffer(separator, np.uint8)])
+        offsets, out = replace(source, data=data, spans=spans.ravel())._gather(np.arange(len(pieces), dtype=np.int32))
+        return _variable_width(pa.string(), offsets[::3].copy(), out, (left != 0) & (right != 0))
+
+    def spelt(self, messages: NDArray[np.int64]) -> pa.Array:
+        """Whole messages as text: tag=value joined by SOH, with `|` for a SOH inside a data field."""
+        source, firsts, lasts = self._utf8, self.firsts[messages], self.lasts[messages]
+        widest = np.cumsum(source.spans[1::2] - source.spans[::2] + len("123456789=|"), dtype=np.int64)
+        out = np.empty(int((widest[lasts - 1] - widest[firsts - 1]).sum()), np.uint8)
+        offsets = np.zeros(len(messages) + 1, np.int32)
+        values.spell(
+            source.data.data, self.tags.data, source.spans.data, firsts.data, lasts.data, out.data, offsets.data
+        )
+        return _variable_width(pa.string(), offsets, out[: offsets[-1]].copy(), None)
+
+    def _gather(self, cells: Cells) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+        offsets = np.zeros(len(cells) + 1, np.int32)
+        values.measure(self.spans.data, cells.data, offsets.data)
+        out = np.empty(offsets[-1], np.uint8)
+        values.gather(self.data.data, self.spans.data, cells.data, out.data)
+        return offsets, out
+
+    @cached_property
+    def _utf8(self) -> "Tokens":
+        """These messages with each value that is not UTF-8 read as Latin-1, in which every byte is a character."""
+        if self.data.max(initial=0) < 128:
+            return replace(self)  # a copy, since a cycle would keep the batch alive until the collector runs
+        before = np.searchsorted(np.flatnonzero(self.data >= 128), self.spans)
+        foreign = np.flatnonzero(before[::2] != before[1::2])
+        return self._with_values(foreign, [_as_utf8(self.value(token)) for token in foreign.tolist()])
+
+    def _with_values(self, tokens: NDArray[np.int64], new: list[bytes]) -> "Tokens":
+        if not new:
+            return replace(self)
+        bounds = np.cumsum([len(self.data), *map(len, new)])
+        spans = self.spans.copy()
+        spans[2 * tokens], spans[2 * tokens + 1] = bounds[:-1], bounds[1:]
+        return replace(self, data=np.concatenate([self.data, np.frombuffer(b"".join(new), np.uint8)]), spans=spans)
+
+
+def _as_utf8(value: bytes) -> bytes:
+    try:
+        value.decode()
+    except UnicodeDecodeError:
+        return value.decode("latin-1").encode()
+    return value
+
+
+def _variable_width(
+    arrow_type: pa.DataType, offsets: NDArray[np.int32], data: NDArray[np.uint8], valid: Flags | None
+) -> pa.Array:
+    buffers = [validity(valid), pa.py_buffer(offsets), pa.py_buffer(data)]
+    return pa.Array.from_buffers(arrow_type, len(offsets) - 1, buffers)

@@ -1,0 +1,111 @@
+# cython: wraparound=False
+"""Gives each token its column and row, following repeating groups. A hot loop.
+
+A *node* is the message (0) or one of its groups. An entry of a group ends where one of its fields comes again, so it
+may open with any of them. A group ends at a field of an enclosing node. A tag that no open node has ends nothing.
+"""
+
+try:
+    import cython
+except ImportError:
+    from b3pcap import no_cython as cython
+
+
+def _count(data: memoryview, start: int, end: int) -> int:
+    count = 0
+    for at in range(start, end):
+        if not 48 <= data[at] <= 57 or count >= 100_000_000:
+            return 0
+        count = count * 10 + data[at] - 48
+    return count
+
+
+class Walker:
+    """Column 0 means none. `columns[node * width + slots[tag]]` is a tag's column, `children[column]` its group."""
+
+    def __init__(
+        self, slots: memoryview, columns: memoryview, parents: memoryview, children: memoryview, state: memoryview
+    ) -> None:
+        self.slots = slots
+        self.columns = columns
+        self.parents = parents
+        self.children = children
+        self.width = len(columns) // len(parents)
+        nodes = len(parents)
+        self.rows = state[:nodes]  # of each node so far
+        self.openers = state[nodes : 2 * nodes]  # the count token of each open group
+        self.declared = state[2 * nodes : 3 * nodes]  # and what it says
+        self.filled = state[3 * nodes :]  # for each column, `rows` of its node when it was last set
+
+    def walk(
+        self,
+        data: memoryview,
+        tags: memoryview,
+        spans: memoryview,
+        firsts: memoryview,
+        lasts: memoryview,
+        sizes: memoryview,
+        places: memoryview,
+    ) -> None:
+        """Writes a column and a row for each token of these messages, one after another, to `places`.
+
+        `sizes` gets the number of entries found, at the token that opens their group.
+        """
+        with cython.nogil:
+            out = 0
+            for message in range(len(firsts)):
+                node = 0
+                self.rows[0] += 1
+                for token in range(firsts[message], lasts[message]):
+                    slot = self.slots[tags[token]] if tags[token] < len(self.slots) else 0
+                    owner = self._owner(node, slot)
+                    column = 0
+                    while owner > 0:
+                        column = self.columns[owner * self.width + slot]
+                        opener = self.openers[owner]
+                        if sizes[opener] > 0 and self.filled[column] != self.rows[owner]:
+                            break
+                        outer = self._owner(self.parents[owner], slot) if sizes[opener] >= self.declared[owner] else -1
+                        if outer < 0:
+                            sizes[opener] += 1
+                            self.rows[owner] += 1
+                            break
+                        owner = outer
+                    if owner == 0:
+                        column = self.columns[slot]
+                        if self.filled[column] == self.rows[0]:
+                            column = 0
+                    if owner >= 0:
+                        node = owner
+                    places[out] = column
+                    places[out + 1] = self.rows[node] - 1
+                    out += 2
+                    if column > 0:
+                        self.filled[column] = self.rows[node]
+                        if self.children[column] > 0:
+                            node = self.children[column]
+                            self.openers[node] = token
+                            self.declared[node] = _count(data, spans[2 * token], spans[2 * token + 1])
+
+    def _owner(self, node: int, slot: int) -> int:
+        """The innermost node from this one outwards that has the field, or -1."""
+        while node >= 0 and self.columns[node * self.width + slot] == 0:
+            node = self.parents[node]
+        return node
+
+
+def scatter(
+    firsts: memoryview, lasts: memoryview, places: memoryview, bases: memoryview, cells: memoryview, strays: memoryview
+) -> int:
+    """Puts each token at its row from its column's base, and lists those with no column. Returns their number."""
+    with cython.nogil:
+        at, count = 0, 0
+        for message in range(len(firsts)):
+            for token in range(firsts[message], lasts[message]):
+                if places[at] > 0:
+                    cells[bases[places[at]] + places[at + 1]] = token
+                else:
+                    strays[count] = token
+                    count += 1
+                at += 2
+    return count

@@ -1,0 +1,114 @@
+"""Frames the chunks of TCP flows into FIX messages, for every protocol that speaks FIX."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import TIME, from_numpy
+from b3pcap.codecs.fix.decoder import Decoder
+from b3pcap.codecs.fix.framing import Stretch, tokenise
+from b3pcap.codecs.fix.tokens import Tokens
+from b3pcap.protocols.base import Fault, Messages, MessageTable
+from b3pcap.transport.batch import Chunk, Int32s, Int64s
+
+CREDENTIALS = (96, 554, 925)  # RawData, Password, NewPassword
+
+
+@dataclass(frozen=True, slots=True)
+class FixBatch:
+    """Sound messages, flow after flow, each with the packet that completed it."""
+
+    tokens: Tokens
+    frame: Int64s
+    time: Int64s
+    flow: Int32s
+    place: Int64s
+    faults: list[Fault]
+
+
+class FixStreams:
+    """Keeps the unfinished message of each flow. The values of `secret_tags` are masked before anyone sees them."""
+
+    def __init__(self, data_fields: Mapping[int, int], secret_tags: Collection[int] = CREDENTIALS) -> None:
+        self._data_fields = data_fields
+        self._secret_tags = secret_tags
+        self._unfinished: dict[int, Chunk] = {}
+        self._skipping: set[int] = set()  # flows within garbage that has been reported
+
+    def read(self, chunks: list[Chunk], final: bool) -> FixBatch:
+        pieces, stretches, flows = self._lay_out(chunks, final)
+        starts = np.cumsum([0, *(len(piece.data) for piece in pieces)])
+        data = np.concatenate([np.empty(0, np.uint8), *(piece.data for piece in pieces)])
+        ends = _joined(piece.ends + start for piece, start in zip(pieces, starts, strict=False))
+        frame, time, place = (_joined(getattr(piece, name) for piece in pieces) for name in ("frame", "time", "place"))
+        flow = np.repeat(np.array([piece.flow for piece in pieces], np.int32), [len(piece.ends) for piece in pieces])
+        framed = tokenise(data, stretches, self._data_fields)
+
+        for flow_id, stretch in zip(flows, stretches, strict=True):
+            if stretch.skipping and not stretch.closed:
+                self._skipping.add(flow_id)
+            if stretch.start < stretch.end:
+                kept = np.arange(*np.searchsorted(ends, [stretch.start, stretch.end], "right"))
+                rest = data[stretch.start : stretch.end].copy()
+                self._unfinished[flow_id] = Chunk(
+                    flow_id, rest, False, ends[kept] - stretch.start, frame[kept], time[kept], place[kept]
+                )
+
+        culprits = np.searchsorted(ends, [spoilt.offset for spoilt in framed.spoilt], "right")
+        faults = [
+            Fault(int(frame[at]), int(time[at]), int(flow[at]), int(place[at]), spoilt.cause, spoilt.detail)
+            for at, spoilt in zip(culprits, framed.spoilt, strict=True)
+        ]
+        last = np.searchsorted(ends, framed.offsets, "right")
+        tokens = framed.tokens.masked(self._secret_tags)
+        return FixBatch(tokens, frame[last], time[last], flow[last], place[last], faults)
+
+    def _lay_out(self, chunks: list[Chunk], final: bool) -> tuple[list[Chunk], list[Stretch], list[int]]:
+        """Each flow's chunks in a row behind its unfinished bytes; their stretches without a hole; the flow of each."""
+        by_flow: dict[int, list[Chunk]] = {flow: [] for flow in self._unfinished} if final else {}
+        for chunk in chunks:
+            by_flow.setdefault(chunk.flow, []).append(chunk)
+        pieces: list[Chunk] = []
+        stretches: list[Stretch] = []
+        flows: list[int] = []
+        size = 0
+        for flow, own in sorted(by_flow.items()):
+            if flow in self._unfinished:
+                own.insert(0, self._unfinished.pop(flow))
+            stretches.append(Stretch(size, size, final, flow in self._skipping))
+            self._skipping.discard(flow)
+            for chunk in own:
+                if chunk.after_hole:
+                    stretches[-1].closed = True
+                    stretches.append(Stretch(size, size, final))
+                size += len(chunk.data)
+                stretches[-1].end = size
+            pieces += own
+            flows += [flow] * (len(stretches) - len(flows))
+        return pieces, stretches, flows
+
+
+def _joined(arrays: Iterable[Int64s]) -> Int64s:
+    return np.concatenate([np.empty(0, np.int64), *arrays])
+
+
+class FixMessages(Messages):
+    """A batch of FIX messages. A protocol adds its name, its dictionary and its events."""
+
+    def __init__(self, batch: FixBatch) -> None:
+        self.tokens = batch.tokens
+        self.frame, self.time, self.flow, self.place = batch.frame, batch.time, batch.flow, batch.place
+        self.faults = batch.faults
+
+    def decoded(self, decoder: Decoder, types: Collection[str] | None) -> list[MessageTable]:
+        tables = []
+        for table in decoder.tables(self.tokens, types):
+            at = table.positions
+            origin = [from_numpy(self.frame[at]), from_numpy(self.time[at], TIME), from_numpy(self.flow[at])]
+            rows = pa.RecordBatch.from_arrays(
+                origin + table.rows.columns, ["frame", "time", "flow", *table.rows.schema.names]
+            )
+            tables.append(MessageTable(table.type, table.name, rows, at))
+        return tables
