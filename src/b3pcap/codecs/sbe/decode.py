@@ -82,10 +82,8 @@ class _Blocks:
         valid = None if at + kind.size <= self.shortest else self.size >= at + kind.size
         if kind.kind == "struct":
             members = [self.column(member, at) for member in kind.members]
-            if members and all(member.null_count for member in members):
-                valid = np.logical_or.reduce([is_valid(member) for member in members])
-            else:
-                valid = None if valid is None else np.logical_or.reduce([valid, *map(is_valid, members)])
+            has_nulls = members and all(member.null_count for member in members)
+            valid = np.logical_or.reduce([is_valid(member) for member in members]) if has_nulls else None
             return _struct([member.name for member in kind.members], members, count, valid)
         if kind.kind == "text":
             length = np.full(count, kind.size) if valid is None else valid * kind.size

@@ -14,7 +14,7 @@ from b3pcap.protocols.base import Definitions, Fault, Messages, MessageTable, St
 from b3pcap.protocols.entrypoint_binary import framing
 from b3pcap.protocols.entrypoint_binary.events import order_events
 from b3pcap.protocols.entrypoint_binary.framing import HEADER_SIZE, Framer, Frames
-from b3pcap.protocols.entrypoint_binary.versions import MASK, Refusal, Versions, draft_refusal, is_secret
+from b3pcap.protocols.entrypoint_binary.versions import MASK, RELEASES, Refusal, Versions, is_secret
 from b3pcap.transport.batch import Chunk, Int64s
 
 NAME = "entrypoint-binary"
@@ -26,7 +26,6 @@ class EntryPointBinary(StreamProtocol):
     def __init__(self, definitions: Definitions, warn: Warn) -> None:
         self._versions = Versions(definitions.schemas, warn)
         self._framer = Framer()
-        self._drafts: set[tuple[int, int]] = set()  # each flow and version that has shown itself to be a draft
 
     def recognises(self, data: bytes) -> bool:
         marks, used, searching = framing.scan(np.frombuffer(data, np.uint8), searching=True)
@@ -44,7 +43,7 @@ class EntryPointBinary(StreamProtocol):
         frames = frames.take(known)
         lengths, block_lengths = frames.header(framing.LENGTH) - HEADER_SIZE, frames.header(framing.BLOCK_LENGTH)
         batch = Batch(templates, layout[known], frames.data, frames.start + HEADER_SIZE, lengths, block_lengths)
-        if len(spoilt := _wrong_lengths(batch)):
+        if len(spoilt := _wrong_lengths(batch, frames.header(framing.VERSION))):
             for row in spoilt.tolist():
                 detail = f"the parts of {templates[batch.layout[row]].name} do not add up to its messageLength"
                 faults.append(frames.fault(row, "message-length", detail))
@@ -56,32 +55,34 @@ class EntryPointBinary(StreamProtocol):
         """The templates in use, and each message's index among them, or -1 with a fault."""
         version = frames.header(framing.VERSION)
         keys = version << 32 | frames.header(framing.TEMPLATE) << 16 | frames.header(framing.BLOCK_LENGTH)
-        distinct, inverse = np.unique(keys, return_inverse=True)
+        ordered = np.sort(keys)
+        distinct = ordered[np.diff(ordered, prepend=-1) != 0]
+        inverse = distinct.searchsorted(keys)
         choices = [self._versions.layout(key >> 32, key >> 16 & 0xFFFF, key & 0xFFFF) for key in distinct.tolist()]
         templates = {id(choice): choice for choice in choices if isinstance(choice, Template)}
         indices = {key: index for index, key in enumerate(templates)}
         layout = np.array([indices.get(id(choice), -1) for choice in choices], np.int64)[inverse]
-
-        # Some of a draft's messages have the usual length, so one that gives it away condemns the rest of its flow.
-        has_drafts = self._drafts or any(isinstance(choice, Refusal) and choice.draft for choice in choices)
-        for row in range(len(layout)) if has_drafts else (layout < 0).nonzero()[0].tolist():
-            choice, sender = choices[inverse[row]], (int(frames.flow[row]), int(version[row]))
-            if sender in self._drafts:
-                choice = draft_refusal(sender[1])
-            if isinstance(choice, Refusal):
-                if choice.draft:
-                    self._drafts.add(sender)
-                layout[row] = -1
-                faults.append(frames.fault(row, choice.cause, choice.detail))
+        for row in (layout < 0).nonzero()[0].tolist():
+            if isinstance(refusal := choices[inverse[row]], Refusal):
+                faults.append(frames.fault(row, *refusal))
         return list(templates.values()), layout
 
 
-def _wrong_lengths(batch: Batch) -> Int64s:
+def _secrets(template: Template) -> list[str]:
+    parts = (*template.fields, *template.sections)
+    return [part.name for part in parts if isinstance(part, Field) and is_secret(part)]
+
+
+def _wrong_lengths(batch: Batch, version: Int64s) -> Int64s:
     """The messages whose parts overrun them, or whose length takes in the next message. Other surplus is skipped."""
     end = batch.sections.end
+    surplus = batch.offsets + batch.lengths - end
     wrong = end < 0
-    roomy = (~wrong & (batch.offsets + batch.lengths - end >= framing.BLOCK_LENGTH)).nonzero()[0]
+    roomy = (~wrong & (surplus >= framing.BLOCK_LENGTH)).nonzero()[0]
     wrong[roomy] = gather(batch.data, end[roomy] + framing.ENCODING, "uint16") == framing.ENCODING_TYPE
+    # A wrong length before the credentials' end would show them as the text that follows.
+    could_leak = np.array([len(each.sections) > 1 and bool(_secrets(each)) for each in batch.templates], np.bool_)
+    wrong |= could_leak[batch.layout] & (surplus > 0) & (version <= max(RELEASES))
     return wrong.nonzero()[0]
 
 
@@ -106,9 +107,7 @@ class _Messages(Messages):
     def _table(self, template: Template, rows: Int64s) -> pa.RecordBatch:
         batch = self._batch
         fields = decode(template, batch.data, batch.offsets[rows], batch.lengths[rows], batch.block_lengths[rows])
-        secrets = {
-            part.name for part in template.fields + template.sections if isinstance(part, Field) and is_secret(part)
-        }
+        secrets = _secrets(template)
         columns = [from_numpy(self.frame[rows]), from_numpy(self.time[rows], TIME), from_numpy(self.flow[rows])]
         for name, column in zip(fields.schema.names, fields.columns, strict=True):
             columns.append(

@@ -21,7 +21,6 @@ _SIMPLE_NEW_ORDER = 100
 class Refusal(NamedTuple):
     cause: str
     detail: str
-    draft: bool = False  # the message shows that its sender speaks a draft, which shares the version's number
 
 
 def is_secret(field: Field) -> bool:
@@ -38,11 +37,6 @@ def _draft_blocks() -> frozenset[tuple[int, ...]]:
     """The version, template and block length of each message that gives a draft away."""
     lines = (LAYOUTS / "drafts.txt").read_text("utf-8").splitlines()[1:]
     return frozenset(tuple(map(int, line.split())) for line in lines)
-
-
-def draft_refusal(version: int) -> Refusal:
-    advice = "give the sender's schema with --schema"
-    return Refusal("unsafe-layout", f"version {version} is here a draft from before 7.0; {advice}", draft=True)
 
 
 class Versions:
@@ -65,7 +59,8 @@ class Versions:
         if template and block_length == template.block_length:
             return template
         if (version, number, block_length) in _draft_blocks():
-            return draft_refusal(version)
+            advice = "give the sender's schema with --schema"
+            return Refusal("unsafe-layout", f"template {number} has the length of a draft from before 7.0; {advice}")
         if template is None:
             return Refusal("unknown-template", f"schema {schema.release} has no template {number}")
         if block_length > template.block_length:
