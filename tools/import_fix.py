@@ -9,7 +9,7 @@ from pathlib import Path
 
 from b3pcap.codecs.fix import notation, quickfix
 from b3pcap.codecs.fix.dictionary import Dictionary
-from b3pcap.protocols.entrypoint_fix.protocol import BUILT_IN
+from b3pcap.protocols.entrypoint_fix.dictionaries import BUILT_IN
 
 # Trademate has no published dictionary. These are its additions as far as they are known, at second hand.
 TRADEMATE = """

@@ -2,6 +2,10 @@
 
 import re
 
+import numpy as np
+
+from b3pcap.transport.batch import Chunk
+
 SOH = b"\x01"
 LENGTH_OF = {89: 93, 91: 90, 96: 95, 213: 212, 355: 354}
 
@@ -59,3 +63,9 @@ def edit(message, changes):
     edited = [(tag, changes.get(tag, value)) for tag, value in pairs]
     edited += [(tag, value) for tag, value in changes.items() if tag not in dict(pairs)]
     return build([pair for pair in edited if pair[1] is not None])
+
+
+def chunk(data, flow=0, frame=1, hole=False):
+    """One TCP segment, as the transport hands it over."""
+    numbers = (np.array([value], np.int64) for value in (len(data), frame, frame * 1000, frame * 2))
+    return Chunk(flow, np.frombuffer(data, np.uint8), hole, *numbers)

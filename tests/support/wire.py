@@ -68,7 +68,11 @@ class Recording:
         count = self._connections
         self._connections += 1
         return Connection(
-            End(self, client or f"10.0.0.1:{40000 + count}", 1000 + count * 0x3456789 if client_isn is None else client_isn),
+            End(
+                self,
+                client or f"10.0.0.1:{40000 + count}",
+                1000 + count * 0x3456789 if client_isn is None else client_isn,
+            ),
             End(self, server, 5000 + count * 0x789ABCD if server_isn is None else server_isn),
         )
 
@@ -103,7 +107,9 @@ class End:
     def frame(self, flags=ACK, payload=b"", seq=None, window=65535):
         """A packet of this end, neither recorded nor counted in `seq`."""
         seq = self.seq if seq is None else seq
-        return tcp_frame(self.address, self.peer.address, seq, self.peer.seq if flags & ACK else 0, flags, payload, window)
+        return tcp_frame(
+            self.address, self.peer.address, seq, self.peer.seq if flags & ACK else 0, flags, payload, window
+        )
 
     def lose(self, payload):
         """Sends one segment that the capture misses, and returns it."""

@@ -25,6 +25,9 @@ class Records(NamedTuple):
     time: Int64s  # nanoseconds since 1970; a frame with no time has that of the one before it in its file, or 0
     timed: Bytes  # 0 for a frame with no time of its own
 
+    def select(self, rows: slice | NDArray[np.intp]) -> "Records":
+        return Records._make([self.data, *(np.asarray(column)[rows] for column in self[1:])])
+
 
 class Route(NamedTuple):
     """The packets of one transport from one address and port to another."""

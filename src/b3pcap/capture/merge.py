@@ -4,6 +4,7 @@ mergecap always takes the earliest of the files' next records, and on a tie that
 stable sort by each file's running maximum of time, which NumPy can do a batch at a time.
 """
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -21,36 +22,38 @@ Position = tuple[int, int]  # in the merged order: a running maximum of time, an
 
 
 class _Cursor:
-    """An open file, and those records of its current batch that are not merged yet."""
+    """An open file, and those of its records that are read but not merged yet."""
 
-    def __init__(self, rank: int, file: CaptureFile) -> None:
+    def __init__(self, rank: int, path: Path, on_damage: Warn) -> None:
         self.rank = rank
-        self.file = file
-        self.batches = file.batches()
         self.keys: Int64s = np.empty(0, np.int64)
+        self._file = CaptureFile(path, on_damage, _SMALL_READ_BYTES)
+        self._batches = self._file.batches()
+        self._is_pipe = _is_pipe(path)
+        self._records: Records
         self._latest = 0
 
     def refill(self, batch_bytes: int) -> bool:
-        """False once the file has nothing left."""
-        if not len(self.keys):
-            self.file.batch_bytes = batch_bytes
-            if (records := next(self.batches, None)) is None:
-                return False
-            self._records = records
-            self.keys = np.maximum(np.maximum.accumulate(records.time), self._latest)
-            self._latest = int(self.keys[-1])
-        return True
+        """False once the file has nothing left. Topping up early keeps merged batches large, but a pipe might block."""
+        if len(self.keys) and (self._is_pipe or len(self._records.data) - self._records.offset[0] > batch_bytes // 2):
+            return True
+        self._file.batch_bytes = batch_bytes
+        if (records := next(self._batches, None)) is not None:
+            keys = np.maximum(np.maximum.accumulate(records.time), self._latest)
+            self._records = _concatenate([self._records, records]) if len(self.keys) else records
+            self.keys = np.concatenate([self.keys, keys])
+            self._latest = int(keys[-1])
+        return len(self.keys) > 0
 
     @property
     def reach(self) -> Position:
         return self._latest, self.rank
 
     def take(self, horizon: Position) -> tuple[Records, Int64s]:
-        count = np.searchsorted(self.keys, horizon[0], "right" if self.rank <= horizon[1] else "left")
-        data, *columns = self._records
-        self._records = Records._make([data, *(column[count:] for column in columns)])
+        count = int(np.searchsorted(self.keys, horizon[0], "right" if self.rank <= horizon[1] else "left"))
+        taken, self._records = self._records.select(slice(count)), self._records.select(slice(count, None))
         keys, self.keys = self.keys[:count], self.keys[count:]
-        return Records._make([data, *(column[:count] for column in columns)]), keys
+        return taken, keys
 
 
 def merged(paths: Sequence[Path], on_damage: Warn, batch_bytes: int) -> Iterator[Records]:
@@ -63,7 +66,7 @@ def merged(paths: Sequence[Path], on_damage: Warn, batch_bytes: int) -> Iterator
         horizon = min((cursor.reach for cursor in cursors), default=None)
         while waiting and (horizon is None or waiting[-1][:2] < horizon):
             _, rank, path = waiting.pop()
-            cursor = _Cursor(rank, CaptureFile(path, on_damage, share))
+            cursor = _Cursor(rank, path, on_damage)
             if cursor.refill(min(share, _SMALL_READ_BYTES) if cursors else share):
                 cursors.append(cursor)
                 horizon = min(horizon or cursor.reach, cursor.reach)
@@ -72,8 +75,12 @@ def merged(paths: Sequence[Path], on_damage: Warn, batch_bytes: int) -> Iterator
             yield _interleave([cursor.take(horizon) for cursor in cursors if (cursor.keys[0], cursor.rank) <= horizon])
 
 
+def _is_pipe(path: Path) -> bool:
+    return path == STANDARD_INPUT or not os.path.isfile(path)  # noqa: PTH113 (Path.is_file may raise)
+
+
 def _first_time(path: Path) -> int:
-    if path == STANDARD_INPUT or not path.is_file():
+    if _is_pipe(path):
         return -1  # a pipe cannot be read twice, so it is open from the start
     with closing(CaptureFile(path, lambda _: None, _SMALL_READ_BYTES).batches()) as batches:
         return next((int(records.time[0]) for records in batches), -1)
@@ -82,12 +89,15 @@ def _first_time(path: Path) -> int:
 def _interleave(pieces: list[tuple[Records, Int64s]]) -> Records:
     if len(pieces) == 1:
         return pieces[0][0]
+    order = np.argsort(np.concatenate([keys for _, keys in pieces]), kind="stable")
+    return _concatenate([records for records, _ in pieces]).select(order)
+
+
+def _concatenate(pieces: list[Records]) -> Records:
     parts = []
     size = 0
-    for records, _ in pieces:
+    for records in pieces:
         start, end = records.offset[0], records.offset[-1] + records.captured[-1]
         parts.append(records._replace(data=records.data[start:end], offset=records.offset + (size - start)))
         size += end - start
-    order = np.argsort(np.concatenate([keys for _, keys in pieces]), kind="stable")
-    data, *columns = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    return Records._make([data, *(column[order] for column in columns)])
+    return Records._make([np.concatenate(arrays) for arrays in zip(*parts, strict=True)])

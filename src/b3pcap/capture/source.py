@@ -5,6 +5,7 @@ import os
 import select
 import stat
 import sys
+import time
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -22,6 +23,7 @@ _COMPRESSIONS = {
     b"\x50\x2a\x4d\x18": "zstd",  # a skippable frame, with which pzstd starts
     b"\x04\x22\x4d\x18": "lz4",
 }
+_PIPE_GATHER_SECONDS = 0.1  # how long a steady trickle may go undelivered
 _ARROW_READ_BYTES = 4096  # Arrow gives nothing of a read that meets a broken tail, so each read is small
 
 
@@ -62,16 +64,20 @@ class Source:
         except OSError as error:
             raise InputError(f"{self.name}: cannot be read: {error.strerror or error}") from None
         self._compression = next((name for magic, name in _COMPRESSIONS.items() if head.startswith(magic)), None)
-        self._read, self._errors = _decompressor(self._compression, _Rewound(head, self._file))
+        self._read, errors = _decompressor(self._compression, _Rewound(head, self._file))
+        self._errors: tuple[type[Exception], ...] = (OSError, EOFError, *errors)
 
     def fill(self, buffer: memoryview) -> int:
         """Reads until the buffer is full, the bytes end, or a pipe has given some and has no more for now."""
         filled = 0
-        while filled < len(buffer) and not self.ended and not (filled and self._would_wait()):
+        deadline = time.monotonic() + _PIPE_GATHER_SECONDS
+        while filled < len(buffer) and not self.ended and not (filled and self._should_deliver(deadline)):
             try:
                 count = self._read(buffer[filled:])
-            except (OSError, EOFError, *self._errors) as error:
-                what = f"the {self._compression} data is cut short or damaged" if self._compression else "reading failed"
+            except self._errors as error:
+                what = (
+                    f"the {self._compression} data is cut short or damaged" if self._compression else "reading failed"
+                )
                 self.damage = f"{what} ({error})"
                 count = 0
             self.ended = count == 0
@@ -81,8 +87,10 @@ class Source:
     def close(self) -> None:
         self._file.close()
 
-    def _would_wait(self) -> bool:
-        return self._is_pipe and (os.name == "nt" or not select.select([self._file], [], [], 0.002)[0])
+    def _should_deliver(self, deadline: float) -> bool:
+        if not self._is_pipe:
+            return False
+        return os.name == "nt" or time.monotonic() > deadline or not select.select([self._file], [], [], 0.002)[0]
 
 
 def _decompressor(name: str | None, raw: _Rewound) -> tuple[Callable[[memoryview], int], tuple[type[Exception], ...]]:

@@ -52,7 +52,7 @@ class Walker:
         self.at += size
 
     def records(self, data: Bytes) -> Records:
-        columns = (self.offset, self.captured, self.original, self.link_type, self.time, self.timed)
+        columns = [self.offset, self.captured, self.original, self.link_type, self.time, self.timed]
         return Records(data, *[np.asarray(column)[: self.count].copy() for column in columns])
 
     def _u16(self, at: int) -> int:

@@ -29,13 +29,13 @@ class Tally:
 class Mark:
     """A packet's proof that the stream reaches `upto`. It is open until those bytes are delivered or given up."""
 
-    def __init__(self, stream: "Stream", upto: int, place: int) -> None:
+    def __init__(self, stream: "Stream", upto: int, place: int, frame: int, time: int, clock: int) -> None:
         self.stream = stream
         self.upto = upto
         self.place = place
-        self.frame: int = stream.ledger.frame
-        self.time: int = stream.ledger.time
-        self.clock: int = stream.ledger.clock
+        self.frame = frame
+        self.time = time
+        self.clock = clock
         self.open = True
 
 
@@ -148,7 +148,7 @@ class Stream(Tally):
         return 0
 
     def mark(self, upto: int, place: int) -> int:
-        mark = Mark(self, upto, place)
+        mark = Mark(self, upto, place, self.ledger.frame, self.ledger.time, self.ledger.clock)
         if self.marks is None:
             self.marks = deque()
         self.marks.append(mark)
@@ -177,8 +177,6 @@ class Stream(Tally):
         self.show(start + len(payload), 2 * self.ledger.frame)
         self.show(start + len(payload) + missing, 2 * self.ledger.frame + 1)
         if payload and start + len(payload) > self.next:
-            if not self.marks:  # bytes from before the first seen, which nothing had pointed to
-                self.mark(self.shown, 2 * self.ledger.frame)
             heappush(self.held, (start, self.ledger.frame, self.ledger.time, payload))
             self.ledger.weight += len(payload) + BOOKKEEPING
         return self.release()

@@ -1,8 +1,9 @@
 cimport cython
+from libc.stdint cimport int64_t
 
 from b3pcap.transport.stream cimport Ledger, Mark, Stream, Tally
 
-cdef long long FIN, SYN, RST, PSH, ACK, NEVER, FAR_AHEAD, FAR_BEHIND, NEARBY, DUPLICATE_NS
+cdef int64_t FIN, SYN, RST, PSH, ACK, NEVER, FAR_AHEAD, FAR_BEHIND, NEARBY, DUPLICATE_NS
 
 @cython.final
 cdef class Tracker:
@@ -11,38 +12,38 @@ cdef class Tracker:
     cdef dict by_ends
     cdef list by_route
     cdef const unsigned char[::1] data
-    cdef long long seq, ack, flags, window, offset, length, missing
-    cdef long long due_clock, due_frame, hole_wait_ns, start_wait_ns, wait_frames, held_bytes
+    cdef int64_t seq, ack, flags, window, offset, length, missing
+    cdef int64_t due_clock, due_frame, hole_wait_ns, start_wait_ns, wait_frames, held_bytes
 
-    @cython.locals(row=Py_ssize_t, count=Py_ssize_t, route=Py_ssize_t, first_frame=cython.longlong, flow=Tally, ledger=Ledger,
-                   routes="const int[::1]", lengths="const int[::1]", missings="const int[::1]", flags="const int[::1]",
-                   windows="const int[::1]", times="const long long[::1]", payloads="const long long[::1]",
-                   seqs="const long long[::1]", acks="const long long[::1]", rows="long long[::1]", flows="int[::1]")
-    cpdef Py_ssize_t feed(self, object batch, object udp_rows, object udp_flows) except -1
+    @cython.locals(row=Py_ssize_t, count=Py_ssize_t, route=Py_ssize_t, flow=Tally, ledger=Ledger)
+    cpdef Py_ssize_t _run(self, int64_t first_frame, const int64_t[::1] times, int64_t[::1] rows, int[::1] flows,
+                          const int[::1] routes, const int64_t[::1] payloads, const int[::1] lengths,
+                          const int[::1] missings, const int64_t[::1] seqs, const int64_t[::1] acks,
+                          const int[::1] flags, const int[::1] windows) except -1
     @cython.locals(stream=Stream, peer=Stream, old=Stream)
     cdef Stream _connect(self, Py_ssize_t route)
-    @cython.locals(stream=Stream, start=cython.longlong, fits=bint)
+    @cython.locals(stream=Stream, start=int64_t, fits=bint)
     cdef int _segment(self, Py_ssize_t route) except -1
-    @cython.locals(position=cython.longlong, closed=bint)
-    cdef bint _near(self, Stream stream, long long seq) except -1
+    @cython.locals(position=int64_t, closed=bint)
+    cdef bint _near(self, Stream stream, int64_t seq) except -1
     cdef bint _fits(self, Stream stream) except -1
-    @cython.locals(peer=Stream, start=cython.longlong, closed_time=cython.longlong)
+    @cython.locals(peer=Stream, start=int64_t, closed_time=int64_t, was_used=bint)
     cdef bint _same_handshake(self, Stream stream) except -1
     cdef int _handshake(self, Stream stream) except -1
-    @cython.locals(position=cython.longlong)
+    @cython.locals(position=int64_t)
     cdef int _acknowledge(self, Stream peer) except -1
-    @cython.locals(end=cython.longlong, ledger=Ledger)
-    cdef int _payload(self, Stream stream, long long start) except -1
-    cdef bint _is_probe(self, Stream stream, long long start) except -1
-    cdef int _signals(self, Stream stream, long long end) except -1
+    @cython.locals(end=int64_t, ledger=Ledger)
+    cdef int _payload(self, Stream stream, int64_t start) except -1
+    cdef bint _is_probe(self, Stream stream, int64_t start) except -1
+    cdef int _signals(self, Stream stream, int64_t end) except -1
     @cython.locals(mark=Mark, ledger=Ledger)
     cdef int _expire(self) except -1
     cdef int _reset(self, Stream stream, bint fits) except -1
     @cython.locals(mark=Mark)
-    cpdef long long settled(self) except? -1
+    cpdef int64_t settled(self) except? -1
     @cython.locals(flow=Tally)
     cpdef update_flows(self, list touched)
 
 @cython.locals(row=Py_ssize_t, at=Py_ssize_t, start=Py_ssize_t, size=Py_ssize_t)
-cpdef gather(const unsigned char[::1] data, const unsigned char[::1] released, const long long[::1] offsets,
-             const long long[::1] sizes, unsigned char[::1] out)
+cpdef gather(const unsigned char[::1] data, const unsigned char[::1] released, const int64_t[::1] offsets,
+             const int64_t[::1] sizes, unsigned char[::1] out)

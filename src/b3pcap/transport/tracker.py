@@ -32,14 +32,29 @@ class Tracker:
 
     def feed(self, batch: PacketBatch, udp_rows: Int64s, udp_flows: Int32s) -> int:
         """Writes the row and the flow of each datagram, and returns how many there are. TCP goes to the ledger."""
-        routes, payloads, lengths, missings, seqs, acks, flags, windows = [column.data for column in batch.packets]
-        times, rows, flows = batch.records.time.data, udp_rows.data, udp_flows.data
         self.data = batch.data.data
+        self.ledger.batch_bytes = len(self.data)
         self.by_route += [None] * (len(batch.routes) - len(self.by_route))
         self.directory.routes = batch.routes
+        columns = [batch.records.time, udp_rows, udp_flows, *batch.packets]
+        return self._run(batch.first_frame, *[column.data for column in columns])
+
+    def _run(
+        self,
+        first_frame: int,
+        times: memoryview,
+        rows: memoryview,
+        flows: memoryview,
+        routes: memoryview,
+        payloads: memoryview,
+        lengths: memoryview,
+        missings: memoryview,
+        seqs: memoryview,
+        acks: memoryview,
+        flags: memoryview,
+        windows: memoryview,
+    ) -> int:
         ledger = self.ledger
-        ledger.batch_bytes = len(self.data)
-        first_frame = batch.first_frame
         count = 0
         for row in range(len(routes)):
             ledger.frame = first_frame + row
@@ -51,7 +66,7 @@ class Tracker:
             if route < 0:
                 continue
             flow = self.by_route[route]
-            if flow is None and batch.routes[route].transport == "udp":
+            if flow is None and self.directory.routes[route].transport == "udp":
                 flow = self.by_route[route] = Tally(self.directory.add_udp(route))
             if flow is None or isinstance(flow, Stream):
                 self.seq, self.ack, self.flags, self.window = seqs[row], acks[row], flags[row], windows[row]
@@ -131,19 +146,20 @@ class Tracker:
     def _fits(self, stream: Stream) -> bool:
         if not stream.anchored:
             return not self.flags & ACK or self._near(stream.peer, self.ack)
-        if self.length and stream.position(self.seq) + self.length > stream.fin and not self.flags & RST:
+        if self.length > 1 and stream.position(self.seq) + self.length > stream.fin and not self.flags & RST:
             return False
         return self._near(stream, self.seq)
 
     def _same_handshake(self, stream: Stream) -> bool:
         peer = stream.peer
         closed_time = max(stream.closed_time, peer.closed_time)
-        if 0 < closed_time < self.ledger.time and (stream.sent or peer.sent or stream.sent_fin or peer.sent_fin):
+        was_used = stream.sent > 0 or peer.sent > 0 or stream.sent_fin or peer.sent_fin
+        if was_used and 0 < closed_time < self.ledger.time and not self.flags & ACK:
             return False
         if self.flags & ACK and peer.exact:
-            if not peer.first <= peer.position(self.ack) <= peer.shown:
+            if not peer.first <= peer.position(self.ack) <= peer.shown + 1:
                 return False
-            if not stream.sent and not stream.marks and stream.next == stream.first:
+            if stream.exact and stream.shown == stream.first and not stream.sent_fin:
                 stream.anchored = stream.exact = False  # a server may answer a retried SYN with a new number
         if not stream.anchored:
             return True
@@ -172,12 +188,14 @@ class Tracker:
         elif position > peer.shown and self._near(peer, self.ack):
             if peer.packets:
                 peer.show(position, 2 * self.ledger.frame - 1)
-            elif position - peer.first > FAR_BEHIND:  # the capture lacks this direction: just keep up with it
-                peer.first = peer.next = peer.shown = position
+            else:  # the capture may lack this direction altogether, so nothing is overdue yet
+                peer.shown = position
         return 0
 
     def _is_probe(self, stream: Stream, start: int) -> bool:
         """Some systems put a zero in a keep-alive probe, in the place of the last byte they sent."""
+        if start >= stream.fin:
+            return True
         if self.flags & (PSH | FIN | SYN) or self.missing or self.data[self.offset]:
             return False
         return not stream.anchored or start + 1 == stream.shown
@@ -185,11 +203,13 @@ class Tracker:
     def _payload(self, stream: Stream, start: int) -> int:
         ledger = self.ledger
         end = start + self.length + self.missing
-        if not stream.exact:
+        if not stream.exact and (end > start or not stream.started):
             stream.anchor(start)
             if not stream.started and not stream.marks:  # earlier bytes may yet come, so wait a little for them
                 stream.mark(max(start, stream.shown), 2 * ledger.frame - 1)
                 self.starting.append(ledger.marks[len(ledger.marks) - 1])
+        if stream.shown > stream.next and not stream.marks:  # acknowledged while this direction was absent
+            stream.mark(stream.shown, 2 * ledger.frame - 1)
         if end == start:
             if start > stream.shown:
                 stream.show(start, 2 * ledger.frame - 1)

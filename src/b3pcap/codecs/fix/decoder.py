@@ -52,7 +52,7 @@ class Decoder:
     """A table's schema depends on the dictionary alone. Fields in `as_text` are text whatever their type."""
 
     def __init__(self, dictionary: Dictionary, as_text: Collection[int] = ()) -> None:
-        self._dictionary = dictionary
+        self.dictionary = dictionary
         self._fields = {
             tag: Field(known.name, "string") if tag in as_text else known for tag, known in dictionary.fields.items()
         }
@@ -63,7 +63,7 @@ class Decoder:
         order = np.argsort(tokens.types, kind="stable")
         for positions in np.split(order, np.flatnonzero(np.diff(tokens.types[order])) + 1) if len(order) else ():
             msg_type = tokens.value(int(tokens.firsts[positions[0]]) + 2).decode()
-            plan = self._plan(msg_type if msg_type in self._dictionary.messages else None)
+            plan = self._plan(msg_type if msg_type in self.dictionary.messages else None)
             if types is None or msg_type in types or plan.name in types:
                 rows, strays = plan.layout.sort(tokens, positions)
                 others = [strays]
@@ -73,7 +73,7 @@ class Decoder:
 
     def _plan(self, msg_type: str | None) -> _Plan:
         if msg_type not in self._plans:
-            known = self._dictionary
+            known = self.dictionary
             message = None if msg_type is None else known.messages[msg_type]
             members = {**known.header, **(message.members if message else {}), **known.trailer}
             schema = pa.schema([*self._arrow_fields(members), OTHER_FIELDS])

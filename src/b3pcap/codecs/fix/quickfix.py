@@ -31,11 +31,12 @@ class _Importer:
         if root.tag != "fix":
             raise ValueError(f"not a QuickFIX dictionary: its root element is <{root.tag}>, not <fix>")
         self._root = root
-        self._fields = dict(map(_field, root.iterfind("fields/field")))
-        self._tags = {known.name: tag for tag, known in self._fields.items()}
-        if len(self._tags) < len(self._fields):
-            name = next(known.name for tag, known in self._fields.items() if self._tags[known.name] != tag)
-            raise ValueError(f"two fields are named {name}")
+        self._fields: dict[int, Field] = {}
+        self._tags: dict[str, int] = {}
+        for tag, known in map(_field, root.iterfind("fields/field")):
+            self._fields.setdefault(tag, known)  # B3 defines a few tags twice, under two spellings, and uses both
+            if self._tags.setdefault(known.name, tag) != tag:
+                raise ValueError(f"two fields are named {known.name}")
         self._components = {_word(part, "name"): part for part in root.iterfind("components/component")}
         self._member_count = 0
 

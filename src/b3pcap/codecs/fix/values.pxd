@@ -6,30 +6,33 @@ ctypedef Py_ssize_t index
 cdef int _INTEGER, _DECIMAL, _BOOLEAN, _TIMESTAMP, _DATE, _TIME, _CODE
 cdef int64_t _BAD, _TENTH_OF_MAX, _WORD, _SECOND
 
-@cython.locals(value=int64_t, at=index, digit=int)
-cdef int64_t _digits(const unsigned char[::1] data, index start, index end) except -1 nogil
+@cython.final
+cdef class _Reader:
+    cdef const unsigned char[::1] data
+    cdef int64_t[::1] out
 
-@cython.locals(value=int64_t, _=index)
-cdef int64_t _fraction(const unsigned char[::1] data, index start, index end, index places) except -1 nogil
+    @cython.locals(value=int64_t, at=index, digit=int)
+    cdef inline int64_t digits(self, index start, index end) except -1 nogil
 
-@cython.locals(sign=int64_t, point=index, whole=int64_t, part=int64_t, low=int64_t, high=int64_t)
-cdef int _number(
-    const unsigned char[::1] data, index start, index end, index places, int64_t[::1] out, index row
-) except -1 nogil
+    @cython.locals(value=int64_t, _=index)
+    cdef inline int64_t fraction(self, index start, index end, index places) except -1 nogil
 
-@cython.locals(year=int64_t, month=int64_t, day=int64_t, longest=int64_t)
-cdef int64_t _date(const unsigned char[::1] data, index start) except? -1 nogil
+    @cython.locals(sign=int64_t, point=index, whole=int64_t, part=int64_t, low=int64_t, high=int64_t)
+    cdef inline int number(self, index start, index end, index places, index row) except -1 nogil
 
-@cython.locals(step=index, part=int64_t, hour=int64_t, minute=int64_t, second=int64_t)
-cdef int64_t _time(const unsigned char[::1] data, index start, index end) except -1 nogil
+    @cython.locals(year=int64_t, month=int64_t, day=int64_t, longest=int64_t)
+    cdef inline int64_t date(self, index start) except? -1 nogil
 
-@cython.locals(days=int64_t, nanoseconds=int64_t)
-cdef int64_t _timestamp(const unsigned char[::1] data, index start, index end) except? -1 nogil
+    @cython.locals(step=index, part=int64_t, hour=int64_t, minute=int64_t, second=int64_t)
+    cdef inline int64_t time(self, index start, index end) except -1 nogil
 
-@cython.locals(value=int64_t, at=index)
-cdef int64_t _code(const unsigned char[::1] data, index start, index end) except -1 nogil
+    @cython.locals(days=int64_t, nanoseconds=int64_t)
+    cdef inline int64_t timestamp(self, index start, index end) except? -1 nogil
 
-@cython.locals(row=index, start=index, end=index, value=int64_t)
+    @cython.locals(value=int64_t, at=index)
+    cdef inline int64_t code(self, index start, index end) except -1 nogil
+
+@cython.locals(reader=_Reader, row=index, start=index, end=index, value=int64_t)
 cpdef parse(
     int syntax, const unsigned char[::1] data, const int[::1] spans, const int[::1] cells, int64_t[::1] out,
     unsigned char[::1] ok
