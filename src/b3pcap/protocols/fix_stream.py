@@ -2,16 +2,19 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
 from b3pcap.arrays import TIME, from_numpy
-from b3pcap.codecs.fix.decoder import Decoder
 from b3pcap.codecs.fix.framing import Stretch, tokenise
 from b3pcap.codecs.fix.tokens import Tokens
 from b3pcap.protocols.base import Fault, Messages, MessageTable
 from b3pcap.transport.batch import Chunk, Int32s, Int64s
+
+if TYPE_CHECKING:
+    from b3pcap.codecs.fix.decoder import Decoder
 
 CREDENTIALS = (96, 554, 925)  # RawData, Password, NewPassword
 
@@ -102,7 +105,7 @@ class FixMessages(Messages):
         self.frame, self.time, self.flow, self.place = batch.frame, batch.time, batch.flow, batch.place
         self.faults = batch.faults
 
-    def decoded(self, decoder: Decoder, types: Collection[str] | None) -> list[MessageTable]:
+    def decoded(self, decoder: "Decoder", types: Collection[str] | None) -> list[MessageTable]:
         tables = []
         for table in decoder.tables(self.tokens, types):
             at = table.positions

@@ -2,42 +2,31 @@
 
 import re
 from collections.abc import Callable, Collection
-from functools import cache, partial, reduce
+from functools import cache, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from b3pcap.codecs.fix import notation
-from b3pcap.codecs.fix.decoder import Decoder
-from b3pcap.codecs.fix.dictionary import Dictionary
 from b3pcap.codecs.fix.framing import DATA_FIELDS, HEADER
 from b3pcap.errors import Warn
 from b3pcap.protocols.base import Definitions, MessageTable, StreamProtocol
 from b3pcap.protocols.entrypoint_fix.events import order_events
-from b3pcap.protocols.fix_stream import CREDENTIALS, FixBatch, FixMessages, FixStreams
+from b3pcap.protocols.fix_stream import FixBatch, FixMessages, FixStreams
 from b3pcap.transport.batch import Chunk
 
+if TYPE_CHECKING:
+    from b3pcap.codecs.fix.decoder import Decoder
+
 NAME = "entrypoint-fix"
-BUILT_IN = Path(__file__).with_name("dictionary.txt")
 
 _MESSAGE_TAIL = re.compile(rb"(?:\x01\d{1,9}=[^\x01]+){2}\x0110=\d{3}\x01")
 
 
-@cache
-def built_in_dictionary() -> Dictionary:
-    return notation.loads(BUILT_IN.read_text(encoding="utf-8"))
+def _decoder(paths: Collection[Path]) -> "Decoder":
+    from b3pcap.protocols.entrypoint_fix import dictionaries  # a check needs none of it
 
-
-def _users_dictionary(paths: Collection[Path]) -> Dictionary:
-    if not paths:
-        return Dictionary()
-    from b3pcap.codecs.fix import quickfix  # the XML parser is slow to import
-
-    return reduce(Dictionary.union, map(quickfix.load, paths))
-
-
-def _decoder(users: Dictionary) -> Decoder:
-    return Decoder(users.over(built_in_dictionary()), as_text=CREDENTIALS)
+    return dictionaries.decoder(paths)
 
 
 class EntryPointFix(StreamProtocol):
@@ -46,9 +35,9 @@ class EntryPointFix(StreamProtocol):
     name = NAME
 
     def __init__(self, definitions: Definitions, warn: Warn) -> None:
-        users = _users_dictionary(definitions.dictionaries)
-        self._streams = FixStreams(DATA_FIELDS | users.data_fields())
-        self._decoder = cache(partial(_decoder, users))
+        self._decoder = cache(partial(_decoder, definitions.dictionaries))
+        own_data_fields = self._decoder().dictionary.data_fields() if definitions.dictionaries else {}
+        self._streams = FixStreams(DATA_FIELDS | own_data_fields)
 
     def recognises(self, data: bytes) -> bool:
         return bool(HEADER.search(data) or _MESSAGE_TAIL.search(data))
@@ -60,7 +49,7 @@ class EntryPointFix(StreamProtocol):
 class EntryPointMessages(FixMessages):
     protocol = NAME
 
-    def __init__(self, batch: FixBatch, decoder: Callable[[], Decoder]) -> None:
+    def __init__(self, batch: FixBatch, decoder: Callable[[], "Decoder"]) -> None:
         super().__init__(batch)
         self._decoder = decoder
 

@@ -29,7 +29,7 @@ class EventCells:
 
 @cache
 def _layout(tags: tuple[int, ...], group: int | None = None) -> Layout:
-    members = {tag: {} for tag in tags} | dict(_PARTIES)
+    members: Members = {**{tag: {} for tag in tags}, **_PARTIES}
     return Layout({**members, group: members} if group else members)
 
 

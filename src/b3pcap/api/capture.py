@@ -1,0 +1,160 @@
+"""Opens captures, and gives their tables."""
+
+import os
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+
+import pyarrow as pa
+
+from b3pcap.api.tables import DERIVED_SCHEMAS, derived_batches
+from b3pcap.capture.batch import Summary
+from b3pcap.capture.reader import BATCH_BYTES, CaptureReader
+from b3pcap.capture.source import STANDARD_INPUT
+from b3pcap.errors import InputError, Warn, suggestion
+from b3pcap.market.linking import Linker
+from b3pcap.protocols.base import Definitions
+from b3pcap.protocols.event_stream import EventStream
+from b3pcap.protocols.flow_table import flow_table
+from b3pcap.protocols.layouts import UnifiedLayout
+from b3pcap.protocols.message_stream import Decoded, MessageStream
+from b3pcap.protocols.pipeline import Pipeline
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+class CaptureWarning(UserWarning):
+    """Part of a capture could not be read, or was read with a doubt."""
+
+
+def open(paths: Paths, *more: str | os.PathLike[str], schema: Paths = (), dictionary: Paths = ()) -> "Capture":
+    """Opens one capture file, or several that are merged by time. "-" is standard input.
+
+    Nothing is read until a table is asked for. `schema` (SBE) and `dictionary` (FIX) name B3's XML files, which
+    take precedence over the built-in layouts.
+    """
+    return Capture(_paths(paths) + _paths(more), Definitions(_paths(schema), _paths(dictionary)), _warn)
+
+
+def _paths(given: Paths) -> tuple[Path, ...]:
+    several = [given] if isinstance(given, str | os.PathLike) else given
+    return tuple(Path(os.path.expanduser(path)) for path in several)  # noqa: PTH111, as Path's own can raise
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, CaptureWarning, stacklevel=2)
+
+
+class Capture:
+    """The tables of a capture, from `b3pcap.open`. Each request reads the files anew; a pipe allows only one."""
+
+    def __init__(
+        self, paths: tuple[Path, ...], definitions: Definitions, warn: Warn, batch_bytes: int = BATCH_BYTES
+    ) -> None:
+        if not paths:
+            raise InputError("no capture was given")
+        for path in (*paths, *definitions.schemas, *definitions.dictionaries):
+            try:
+                if path != STANDARD_INPUT:
+                    path.stat()
+            except OSError as error:
+                raise InputError(f"{path}: {error.strerror}") from None
+        self.paths = paths
+        self._definitions = definitions
+        self._warn = warn
+        self._warned: set[str] = set()
+        self._batch_bytes = batch_bytes
+        self._pipeline: Pipeline | None = None
+        self._layouts: dict[str, set[pa.Schema]] | None = None
+
+    def __repr__(self) -> str:
+        return f"<b3pcap.Capture {', '.join(map(str, self.paths))}>"
+
+    @property
+    def tables(self) -> list[str]:
+        """The derived tables, then "<protocol>.<MessageName>" for each kind of message that the capture holds."""
+        return [*DERIVED_SCHEMAS, *sorted(self._message_layouts())]
+
+    def table(self, name: str) -> pa.Table:
+        """One whole table, in memory."""
+        if name in DERIVED_SCHEMAS:
+            return pa.Table.from_batches(self.batches(name), DERIVED_SCHEMAS[name])
+        groups = list(self._pieces(name))
+        if not groups:
+            raise self._no_such_table(name)
+        layout = UnifiedLayout(piece.rows.schema for pieces in groups for piece in pieces)
+        return pa.Table.from_batches(map(layout.joined, groups))
+
+    def batches(self, name: str) -> Iterator[pa.RecordBatch]:
+        """One table in bounded memory. A message table takes two passes, as the first finds its layouts."""
+        if name in DERIVED_SCHEMAS:
+            return (batch for _, batch in self._derived([name]))
+        if name not in self._message_layouts():
+            raise self._no_such_table(name)
+        return map(UnifiedLayout(self._message_layouts()[name]).joined, self._pieces(name))
+
+    @property
+    def _summary(self) -> Summary:
+        """Of the latest pass, as far as it has come."""
+        return self._latest_pass().reader.summary
+
+    @property
+    def _flows(self) -> pa.RecordBatch:
+        """The `flows` table of the latest pass, as far as it has come."""
+        return flow_table(self._latest_pass())
+
+    def _linked_events(self, detail: bool) -> Iterator[pa.RecordBatch]:
+        """Every order-entry event in order, those of sessions and of TCP too, with the columns of market.linking."""
+        pipeline = self._new_pass()
+        events, linker = EventStream(pipeline, detail), Linker()
+        for step in pipeline:
+            if (rows := events.feed(step)) is not None:
+                yield linker.link(rows).rows
+
+    def _derived(self, names: Collection[str]) -> Iterator[tuple[str, pa.RecordBatch]]:
+        return derived_batches(self._new_pass(), names)
+
+    def _messages(self, types: Collection[str] | None = None) -> Iterator[list[Decoded]]:
+        stream = MessageStream(types)
+        return (pieces for step in self._new_pass() if (pieces := stream.feed(step)))
+
+    def _pieces(self, table: str) -> Iterator[list[Decoded]]:
+        for pieces in self._messages([table.partition(".")[2]]):
+            if wanted := [piece for piece in pieces if piece.table == table]:
+                yield wanted
+
+    def _message_layouts(self) -> dict[str, set[pa.Schema]]:
+        if self._layouts is None:
+            layouts: dict[str, set[pa.Schema]] = {}
+            for pieces in self._messages():
+                for piece in pieces:
+                    layouts.setdefault(piece.table, set()).add(piece.rows.schema)
+            self._layouts = layouts
+        return self._layouts
+
+    def _no_such_table(self, name: str) -> InputError:
+        known = list(DERIVED_SCHEMAS) if self._pipe() and self._layouts is None else self.tables
+        return InputError(f"the capture has no table '{name}'. {suggestion(name, known)}")
+
+    def _pipe(self) -> Path | None:
+        return next((path for path in self.paths if path == STANDARD_INPUT or path.is_fifo()), None)
+
+    def _new_pass(self) -> Pipeline:
+        if self._pipeline and (pipe := self._pipe()):
+            name = "standard input" if pipe == STANDARD_INPUT else pipe
+            raise InputError(f"{name} can be read only once, and this needs another pass: save the capture to a file")
+        reader = CaptureReader(self.paths, self._warn_once, self._batch_bytes)
+        self._pipeline = Pipeline(reader, self._definitions, self._warn_once)
+        return self._pipeline
+
+    def _latest_pass(self) -> Pipeline:
+        if self._pipeline is None:
+            for _ in self._new_pass():
+                pass
+        assert self._pipeline
+        return self._pipeline
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._warn(message)

@@ -1,0 +1,47 @@
+"""Feeds any number of derived tables from one pass."""
+
+from collections.abc import Collection, Iterator
+from typing import Protocol
+
+import pyarrow as pa
+
+from b3pcap.market.event_table import ORDER_EVENTS_SCHEMA, OrderEventTable
+from b3pcap.market.linking import Linked, Linker
+from b3pcap.market.orders import ORDERS_SCHEMA, OrderTable
+from b3pcap.market.sessions import SESSIONS_SCHEMA, SessionTable
+from b3pcap.protocols.event_stream import EventStream
+from b3pcap.protocols.flow_table import FLOWS_SCHEMA, flow_table
+from b3pcap.protocols.pipeline import Pipeline
+
+DERIVED_SCHEMAS = {
+    "flows": FLOWS_SCHEMA,
+    "sessions": SESSIONS_SCHEMA,
+    "orders": ORDERS_SCHEMA,
+    "order_events": ORDER_EVENTS_SCHEMA,
+}
+
+
+class _Builder(Protocol):
+    def feed(self, linked: Linked) -> Iterator[pa.RecordBatch]: ...
+
+    def finish(self) -> Iterator[pa.RecordBatch]: ...
+
+
+def derived_batches(pipeline: Pipeline, names: Collection[str]) -> Iterator[tuple[str, pa.RecordBatch]]:
+    """The batches of these tables, each with its table's name, as soon as they are final."""
+    events, linker = EventStream(pipeline, detail=False), Linker()
+    available: dict[str, _Builder] = {
+        "order_events": OrderEventTable(),
+        "orders": OrderTable(),
+        "sessions": SessionTable(linker.numbering),
+    }
+    builders = {name: builder for name, builder in available.items() if name in names}
+    for step in pipeline:
+        if builders and (rows := events.feed(step)) is not None:
+            linked = linker.link(rows)
+            for name, builder in builders.items():
+                yield from ((name, batch) for batch in builder.feed(linked))
+    for name, builder in builders.items():
+        yield from ((name, batch) for batch in builder.finish())
+    if "flows" in names:
+        yield "flows", flow_table(pipeline)

@@ -1,0 +1,27 @@
+"""`b3pcap info`."""
+
+import json
+from typing import TYPE_CHECKING
+
+import click
+
+from b3pcap.cli.options import output_format, reads_captures
+from b3pcap.cli.output import write_lines
+
+if TYPE_CHECKING:
+    from b3pcap.api.capture import Capture
+
+
+@click.command()
+@reads_captures
+@output_format("text", "json")
+def info(capture: "Capture", output_format: str) -> None:
+    """Show packets, time span, and flows with their protocols.
+
+    There is one flow for each direction. A gap is a stretch of bytes that the capture lacks, and a fault is a message
+    that could not be decoded.
+    """
+    from b3pcap.report.info import info_lines, info_record
+
+    record = info_record(capture._summary, capture._flows)
+    write_lines([json.dumps(record, indent=2)] if output_format == "json" else info_lines(record))

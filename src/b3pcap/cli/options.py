@@ -1,0 +1,59 @@
+"""The options that commands share, and the opening of their captures."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from b3pcap.errors import InputError
+from b3pcap.text import printable
+from b3pcap.times import Instant, parse_time
+from b3pcap.version import hot_loops_compiled
+
+Command = Callable[..., Any]
+
+_FILE = click.Path(path_type=Path, allow_dash=True, readable=False)
+
+
+def warn(message: str) -> None:
+    click.echo(f"b3pcap: warning: {printable(message)}", err=True)
+
+
+def reads_captures(command: Command) -> Command:
+    """Adds CAPTURE..., --schema and --dictionary, and passes the command a `capture` in their place."""
+
+    @click.argument("captures", metavar="CAPTURE...", nargs=-1, required=True, type=_FILE)
+    @click.option("--schema", multiple=True, type=_FILE, metavar="FILE", help="B3's SBE schema, as XML.")
+    @click.option("--dictionary", multiple=True, type=_FILE, metavar="FILE", help="B3's FIX dictionary, as XML.")
+    @wraps(command)
+    def opened(captures: tuple[Path, ...], schema: tuple[Path, ...], dictionary: tuple[Path, ...], **rest: Any) -> Any:
+        from b3pcap.api.capture import Capture
+        from b3pcap.protocols.base import Definitions
+
+        capture = Capture(captures, Definitions(schema, dictionary), warn)
+        if not hot_loops_compiled():
+            warn("the hot loops are not compiled, so this is slow: install again with a C compiler")
+        return command(capture=capture, **rest)
+
+    return opened
+
+
+def output_format(*formats: str) -> Callable[[Command], Command]:
+    """Adds --format, passed as `output_format`. The first is the default."""
+    choice = click.Choice(formats, case_sensitive=False)
+    return click.option("--format", "output_format", type=choice, default=formats[0], show_default=True)
+
+
+def comma_separated(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    """The callback of an option that may be repeated, or hold a list."""
+    return [item.strip() for value in values for item in value.split(",") if item.strip()]
+
+
+def typed_time(_: click.Context, __: click.Parameter, text: str | None) -> Instant | None:
+    """The callback of an option that takes a time."""
+    try:
+        return None if text is None else parse_time(text)
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None

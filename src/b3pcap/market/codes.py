@@ -1,0 +1,40 @@
+"""Words for the wire's codes, as the derived tables show them."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+
+import pyarrow as pa
+
+from b3pcap.arrays import strings
+
+SIDES = {"1": "buy", "2": "sell"}
+ORDER_TYPES = {
+    "1": "market",
+    "2": "limit",
+    "3": "stop",
+    "4": "stop_limit",
+    "K": "market_to_limit",
+    "P": "midpoint",
+    "W": "rlp",
+}
+VALIDITIES = {
+    "0": "day",
+    "1": "gtc",
+    "3": "ioc",
+    "4": "fok",
+    "6": "gtd",
+    "7": "at_close",
+    "A": "at_auction",
+    "L": "liquidity_seeking",
+}
+
+
+def named(codes: pa.Array, words: Mapping[str, str]) -> pa.Array:
+    """An unknown code is kept as it is."""
+    encoded = codes.dictionary_encode()
+    return strings([words.get(code, code) for code in encoded.dictionary.to_pylist()]).take(encoded.indices)
+
+
+def spelt(values: pa.Array, enum: type[IntEnum]) -> pa.Array:
+    """The members' names in lower case. Their values count up from 0."""
+    return strings([member.name.lower() for member in enum]).take(values)

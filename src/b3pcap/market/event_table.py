@@ -1,0 +1,49 @@
+"""The `order_events` table: every request and report of an order, with the order's state after it."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from b3pcap.arrays import from_numpy
+from b3pcap.market.codes import ORDER_TYPES, SIDES, VALIDITIES, named, spelt
+from b3pcap.market.linking import Linked, nullable
+from b3pcap.market.states import State
+from b3pcap.protocols.order_events import EVENT_SCHEMA, Kind
+
+_OMITTED = ("place", "session_version", "reset", "next_seq", "from_seq", "count")
+_KEPT = [field.with_type(pa.string()) if field.name == "kind" else field for field in EVENT_SCHEMA]
+
+ORDER_EVENTS_SCHEMA = pa.schema(
+    [
+        *(field for field in _KEPT if field.name not in _OMITTED),
+        ("event", pa.int64()),
+        ("order", pa.int64()),
+        ("answers", pa.int64()),
+        ("copy_of", pa.int64()),
+        ("recovered", pa.bool_()),
+        ("state", pa.string()),
+    ]
+)
+
+
+class OrderEventTable:
+    schema = ORDER_EVENTS_SCHEMA
+
+    def feed(self, linked: Linked) -> Iterator[pa.RecordBatch]:
+        rows, ints = linked.rows, linked.columns
+        wanted = (ints["order"] >= 0) | ((ints["kind"] >= Kind.MESSAGE_REJECTED) & (ints["kind"] != Kind.OTHER))
+        if not wanted.any():
+            return
+        columns = {
+            "kind": spelt(rows["kind"], Kind),
+            "side": named(rows["side"], SIDES),
+            "ord_type": named(rows["ord_type"], ORDER_TYPES),
+            "tif": named(rows["tif"], VALIDITIES),
+            "state": spelt(nullable(ints["state"]), State),
+        }
+        arrays = [columns[name] if name in columns else rows[name] for name in self.schema.names]
+        batch = pa.RecordBatch.from_arrays(arrays, schema=self.schema)
+        yield batch if wanted.all() else batch.filter(from_numpy(wanted))
+
+    def finish(self) -> Iterator[pa.RecordBatch]:
+        return iter(())

@@ -1,0 +1,66 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from b3pcap.market.lifecycle cimport Order, Rows
+
+cdef int64_t MESSAGE_REJECTED, ORDER, REPLACE, CANCEL, CROSS, MASS_CANCEL, ACCEPTED, REJECTED, CHANGE_REJECTED
+cdef int64_t REPLACED, CANCELLED, FILL, BUST, MASS_CANCEL_REPORT, IS_REQUESTED, IS_REJECTED
+cdef int64_t ABSENT, NEW, CHANGE, ANY, IN_FLIGHT_NS
+
+
+@cython.final
+@cython.no_gc
+cdef class Request:
+    cdef int64_t event, kind, time, connection, qty, price, name, alias
+    cdef Order order
+
+    cdef void describe(self, Rows rows, Py_ssize_t row) except *
+    @cython.locals(score=int64_t)
+    cdef int64_t likeness(self, Rows rows, Py_ssize_t row, Request newest) except -1
+
+
+@cython.final
+cdef class Matcher:
+    cdef int64_t horizon, event, orders
+    cdef dict by_id, by_name, waiting, executions, older_executions
+    cdef object archive
+    cdef int64_t[::1] past_order, past_kind, past_leg, past_original, past_name
+
+    @cython.locals(rows=Rows, row=Py_ssize_t, kind=int64_t, from_customer=bint, slot=int64_t)
+    cpdef walk(self, columns)
+    @cython.locals(slot=int64_t, order=Order)
+    cdef void _repeat(self, Rows rows, Py_ssize_t row) except *
+    @cython.locals(kind=int64_t, order=Order, holder=Order, request=Request)
+    cdef void _request(self, Rows rows, Py_ssize_t row) except *
+    @cython.locals(order=Order)
+    cdef Order _target(self, Rows rows, Py_ssize_t row)
+    @cython.locals(kind=int64_t, order=Order, request=Request)
+    cdef void _report(self, Rows rows, Py_ssize_t row) except *
+    @cython.locals(kind=int64_t, name=int64_t, request=Request, own=Request)
+    cdef Request _request_for(self, Rows rows, Py_ssize_t row, Order order)
+    @cython.locals(event=int64_t, request=Request, candidate=Request)
+    cdef void _message_rejected(self, Rows rows, Py_ssize_t row) except *
+    @cython.locals(other=Request)
+    cdef void _refuse_twin(self, Rows rows, Py_ssize_t row, Request request) except *
+    @cython.locals(candidates=list, best=Request, request=Request, score=int64_t, best_score=int64_t)
+    cdef Request _asked(self, Rows rows, Py_ssize_t row, int64_t key, int64_t kinds, Order order)
+    @cython.locals(candidates=list)
+    cdef void _wait(self, int64_t key, Request request) except *
+    cdef void _answer(self, Rows rows, Py_ssize_t row, Request request) except *
+    @cython.locals(candidates=list)
+    cdef void _stop_waiting(self, int64_t key, Request request) except *
+    @cython.locals(order=Order, namesake=Order)
+    cdef Order _identified(self, Rows rows, Py_ssize_t row)
+    cdef int64_t _namesake_key(self, Rows rows, Py_ssize_t row) except? -1
+    @cython.locals(holder=Order, shared=bint)
+    cdef void _register(self, Rows rows, Py_ssize_t row, Order order) except *
+    @cython.locals(kind=int64_t, order=Order, changing=bint)
+    cdef Order _named(self, Rows rows, Py_ssize_t row)
+    @cython.locals(order=Order)
+    cdef Order _opened(self, Rows rows, Py_ssize_t row)
+    @cython.locals(order=Order)
+    cdef Order _revived(self, Rows rows, Py_ssize_t row)
+    cdef bint _is_repeated_execution(self, Rows rows, Py_ssize_t row, Order order) except -1
+    cdef void _record(self, Rows rows, Py_ssize_t row, Order order) except *
+    @cython.locals(order=Order, request=Request, candidates=list)
+    cdef void _forget(self, int64_t before) except *

@@ -1,0 +1,370 @@
+"""Ties each request and report to its order, and each answer to its request."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from b3pcap.market.archive import Archive
+from b3pcap.market.states import State
+from b3pcap.protocols.order_events import Kind
+
+from b3pcap.market.lifecycle import Order, Rows
+
+MESSAGE_REJECTED = int(Kind.MESSAGE_REJECTED)
+ORDER = int(Kind.ORDER)
+REPLACE = int(Kind.REPLACE)
+CANCEL = int(Kind.CANCEL)
+CROSS = int(Kind.CROSS)
+MASS_CANCEL = int(Kind.MASS_CANCEL)
+ACCEPTED = int(Kind.ACCEPTED)
+REJECTED = int(Kind.REJECTED)
+CHANGE_REJECTED = int(Kind.CHANGE_REJECTED)
+REPLACED = int(Kind.REPLACED)
+CANCELLED = int(Kind.CANCELLED)
+FILL = int(Kind.FILL)
+BUST = int(Kind.BUST)
+MASS_CANCEL_REPORT = int(Kind.MASS_CANCEL_REPORT)
+IS_REQUESTED = int(State.REQUESTED)
+IS_REJECTED = int(State.REJECTED)
+ABSENT = -1
+# Sets of request kinds, as bit masks.
+NEW = 1 << ORDER | 1 << CROSS
+CHANGE = 1 << REPLACE | 1 << CANCEL
+ANY = (1 << ACCEPTED) - (1 << ORDER)
+# Requests under one ClOrdID that are further apart than this were not in flight together.
+IN_FLIGHT_NS = 1_000_000_000
+MAX_WAITING_PER_ID = 256
+
+
+class Request:
+    """A request that waits for its answer."""
+
+    def __init__(self, event: int, order: Order | None) -> None:
+        self.event, self.order = event, order
+        self.alias = 0  # a second key that it waits under: its cross, or the order that it cancels
+
+    def describe(self, rows: Rows, row: int) -> None:
+        self.kind, self.time, self.connection = rows.kind[row], rows.time[row], rows.connection[row]
+        self.qty, self.price, self.name = rows.qty[row], rows.price[row], rows.name[row]
+
+    def likeness(self, rows: Rows, row: int, newest: "Request") -> int:
+        """How well a report fits, where several requests share its ClOrdID."""
+        score = 0
+        if self.order is not None:
+            score += 16 * (not self.order.is_elsewhere(rows, row)) + 16 * (not self.order.is_opposite(rows, row))
+        if self.kind != CANCEL and rows.kind[row] != CHANGE_REJECTED:
+            score += 4 * (self.qty in (ABSENT, rows.qty[row])) + 4 * (self.price in (0, rows.price[row]))
+        else:
+            score += 8
+        if not rows.recovered[row]:
+            score += 2 * (self.connection == rows.connection[row]) + (newest.time - IN_FLIGHT_NS < self.time)
+        return score
+
+
+class Matcher:
+    """Forgets ended orders and unanswered requests that no event has touched for one to two `horizon`s."""
+
+    def __init__(self, horizon: int) -> None:
+        self.horizon = horizon
+        self.event = self.orders = 0
+        self.by_id: dict[int, Order] = {}
+        self.by_name: dict[int, Order] = {}
+        self.waiting: dict[int, list[Request]] = {}
+        self.executions: dict[int, int] = {}  # the event that first had each ExecID
+        self.older_executions: dict[int, int] = {}
+        self.archive = Archive()
+        # By event, modulo twice the horizon: what a repeat inherits, and the key that a request waits under.
+        self.past_order = np.zeros(2 * horizon, np.int64).data
+        self.past_kind = np.zeros(2 * horizon, np.int64).data
+        self.past_leg = np.zeros(2 * horizon, np.int64).data
+        self.past_original = np.zeros(2 * horizon, np.int64).data
+        self.past_name = np.zeros(2 * horizon, np.int64).data
+
+    def walk(self, columns: Mapping[str, memoryview]) -> None:
+        rows = Rows(columns)
+        for row in range(len(rows.kind)):
+            if self.event % self.horizon == 0:
+                self._forget(self.event - self.horizon)
+            kind, from_customer = rows.kind[row], rows.sender[row] & 1
+            if rows.copy_of[row] != ABSENT:
+                self._repeat(rows, row)
+            elif ORDER <= kind < ACCEPTED:
+                self._request(rows, row)
+            elif ACCEPTED <= kind <= BUST:
+                self._report(rows, row)
+            elif kind == MESSAGE_REJECTED and not from_customer:
+                self._message_rejected(rows, row)
+            elif kind == MASS_CANCEL_REPORT:
+                self._answer(rows, row, self._asked(rows, row, rows.name[row], 1 << MASS_CANCEL, None))
+            slot = self.event % (2 * self.horizon)
+            self.past_order[slot], self.past_kind[slot] = rows.order[row], rows.kind[row]
+            self.past_leg[slot], self.past_name[slot] = rows.leg[row], rows.name[row]
+            self.past_original[slot] = self.event if rows.copy_of[row] == ABSENT else rows.copy_of[row]
+            self.event += 1
+
+    def _repeat(self, rows: Rows, row: int) -> None:
+        rows.recovered[row] = False
+        if rows.copy_of[row] >= 0:
+            slot = rows.copy_of[row] % (2 * self.horizon)
+            rows.order[row], rows.kind[row] = self.past_order[slot], self.past_kind[slot]
+            rows.leg[row], rows.copy_of[row] = self.past_leg[slot], self.past_original[slot]
+        elif (order := self._identified(rows, row)) is not None:
+            rows.order[row] = order.number
+
+    def _request(self, rows: Rows, row: int) -> None:
+        kind, order = rows.kind[row], None
+        if kind in (ORDER, CROSS):
+            order = self._opened(rows, row)
+            order.state, order.requested = IS_REQUESTED, True
+            order.name, order.qty = rows.name[row], rows.qty[row]
+            order.take_terms(rows, row)
+        elif kind in (REPLACE, CANCEL):
+            order = self._target(rows, row)
+        request = Request(self.event, order)
+        request.describe(rows, row)
+        self._wait(request.name, request)
+        if order is not None:
+            request.alias = rows.cross[row] if kind == CROSS else -order.number - 1 if kind == CANCEL else 0
+            if request.alias:
+                self._wait(request.alias, request)
+            # An id that a live order holds stays with it until B3 accepts its new use.
+            holder = self.by_name.get(request.name)
+            if request.name and (holder is None or holder.ended() or holder.state <= IS_REQUESTED):
+                self.by_name[request.name] = order
+            self._record(rows, row, order)
+
+    def _target(self, rows: Rows, row: int) -> Order:
+        """The order that a replace or a cancel is for."""
+        order = self.by_id.get(rows.order_id[row])
+        if order is not None:
+            return self.by_id.get(self._namesake_key(rows, row), order)
+        order = self.by_name.get(rows.orig_name[row])
+        if order is None and not rows.orig_name[row]:
+            order = self.by_name.get(rows.name[row])
+            if order is not None and order.order_id and rows.order_id[row]:
+                order = None
+        if order is None:
+            order = self._opened(rows, row)
+            order.name = rows.orig_name[row]
+            if order.name:
+                self.by_name[order.name] = order
+            self._register(rows, row, order)
+        return order
+
+    def _report(self, rows: Rows, row: int) -> None:
+        kind, order = rows.kind[row], self._identified(rows, row)
+        request = self._request_for(rows, row, order)
+        if request is not None and (order is None or NEW >> request.kind & 1):
+            order = request.order
+        if order is None:
+            order = self._named(rows, row)
+        if order is None:
+            order = self._revived(rows, row)
+        if order is None:
+            order = self._opened(rows, row)
+        if rows.execution[row] and self._is_repeated_execution(rows, row, order):
+            self._repeat(rows, row)
+            return
+        if kind == ACCEPTED:
+            rows.kind[row] = order.acceptance(rows, row)
+        if kind != ACCEPTED or rows.kind[row] == ACCEPTED:
+            self._answer(rows, row, request)
+        if kind in (FILL, BUST) and order.is_elsewhere(rows, row):
+            rows.leg[row] = True
+        if not rows.leg[row] and kind != CHANGE_REJECTED:
+            if not (kind == REJECTED and order.order_id and self._asked(rows, row, rows.name[row], CHANGE, order)):
+                order.apply(rows, row)
+            if not order.order_id and (kind != REJECTED or rows.order_id[row] not in self.by_id):
+                self._register(rows, row, order)
+        if rows.name[row] and (kind in (ACCEPTED, REPLACED) or not order.name) and kind != CHANGE_REJECTED:
+            order.name = rows.name[row]
+            if kind != REJECTED or order.name not in self.by_name:
+                self.by_name[order.name] = order
+        if kind == REJECTED and request is not None and request.kind == CROSS:
+            self._refuse_twin(rows, row, request)
+        self._record(rows, row, order)
+
+    def _request_for(self, rows: Rows, row: int, order: Order | None) -> Request | None:
+        kind, name = rows.kind[row], rows.name[row]
+        if kind in (ACCEPTED, REJECTED):
+            # A new order may be refused for reusing the id of a live one, and ended orders' ids may come again.
+            if order is not None and (kind == REJECTED or order.ended() or order.is_elsewhere(rows, row)):
+                own = self._asked(rows, row, name, NEW, order) if kind == ACCEPTED else None
+                if own is not None and own.order is order:
+                    return own
+                if kind == REJECTED or not rows.recovered[row]:
+                    order = None
+            request = self._asked(rows, row, name, NEW, order)
+            if request is None and rows.cross[row] and (not name or name not in self.by_name):
+                request = self._asked(rows, row, rows.cross[row], NEW, order)
+            if request is not None and order is not None and request.order is not order:
+                return None
+            return request
+        if kind == REPLACED:
+            return self._asked(rows, row, name, 1 << REPLACE, order)
+        if kind == CHANGE_REJECTED:
+            return self._asked(rows, row, name, CHANGE, order)
+        if kind != CANCELLED:
+            return None
+        if order is None:
+            order = self._named(rows, row)
+        if order is None or (name and name != order.name):
+            # B3 also answers with a cancel when a replace asks for less than has traded.
+            request = self._asked(rows, row, name, CHANGE, order)
+            if request is not None or order is None:
+                return request
+        if rows.imposed[row] or order.immediate:
+            return None
+        return self._asked(rows, row, -order.number - 1, 1 << CANCEL, order)
+
+    def _message_rejected(self, rows: Rows, row: int) -> None:
+        request, event = None, rows.refers_to[row]
+        if event == ABSENT:
+            if rows.name[row]:
+                request = self._asked(rows, row, rows.name[row], ANY, None)
+        else:
+            for candidate in self.waiting.get(self.past_name[event % (2 * self.horizon)], []):
+                if candidate.event == event:
+                    request = candidate
+        self._answer(rows, row, request)
+        if request is not None and request.order is not None:
+            if request.order.state == IS_REQUESTED and NEW >> request.kind & 1:
+                request.order.refuse()
+            if request.kind == CROSS:
+                self._refuse_twin(rows, row, request)
+            self._record(rows, row, request.order)
+
+    def _refuse_twin(self, rows: Rows, row: int, request: Request) -> None:
+        """A cross stands or falls whole, also where only one side is told."""
+        for other in self.waiting.get(request.alias, []):
+            if abs(other.event - request.event) == 1 and other.order is not None and other.order.state == IS_REQUESTED:
+                other.order.refuse()
+                rows.twin[row] = other.order.number
+
+    def _asked(self, rows: Rows, row: int, key: int, kinds: int, order: Order | None) -> Request | None:
+        """The waiting request that a report fits best; the oldest, where several fit alike."""
+        candidates = self.waiting.get(key)
+        if candidates is None:
+            return None
+        best, best_score = None, -1
+        for request in candidates:
+            if not kinds >> request.kind & 1:
+                continue
+            score = request.likeness(rows, row, candidates[-1]) if len(candidates) > 1 else 0
+            if request.order is not None and request.order is order:
+                score += 64
+            elif request.order is not None and request.order.order_id and rows.order_id[row]:
+                is_other_order = request.order.order_id != rows.order_id[row]
+                if is_other_order and rows.kind[row] != CHANGE_REJECTED:
+                    continue
+            if score > best_score:
+                best, best_score = request, score
+        return best
+
+    def _wait(self, key: int, request: Request) -> None:
+        candidates = self.waiting.get(key)
+        if candidates is None:
+            self.waiting[key] = [request]
+        else:
+            candidates.append(request)
+            del candidates[:-MAX_WAITING_PER_ID]
+
+    def _answer(self, rows: Rows, row: int, request: Request | None) -> None:
+        if request is not None:
+            rows.answers[row] = request.event
+            self._stop_waiting(request.name, request)
+            if request.alias:
+                self._stop_waiting(request.alias, request)
+
+    def _stop_waiting(self, key: int, request: Request) -> None:
+        candidates = self.waiting.get(key)
+        if candidates is not None and request in candidates:
+            candidates.remove(request)
+            if not candidates:
+                del self.waiting[key]
+
+    def _identified(self, rows: Rows, row: int) -> Order | None:
+        """The order with the row's OrderID. The two sides of a forward share one."""
+        order = self.by_id.get(rows.order_id[row])
+        if order is None or rows.leg[row] or not (order.is_elsewhere(rows, row) or order.is_opposite(rows, row)):
+            return order
+        namesake = self.by_id.get(self._namesake_key(rows, row))
+        if namesake is None and (order.requested or order.is_elsewhere(rows, row)):
+            return order
+        return namesake
+
+    def _namesake_key(self, rows: Rows, row: int) -> int:
+        return rows.order_id[row] ^ (rows.symbol[row] or rows.security[row]) ^ rows.side[row]
+
+    def _register(self, rows: Rows, row: int, order: Order) -> None:
+        if rows.order_id[row]:
+            order.order_id = rows.order_id[row]
+            holder = self.by_id.get(order.order_id)
+            shared = holder is not None and (holder.is_elsewhere(rows, row) or holder.is_opposite(rows, row))
+            self.by_id[self._namesake_key(rows, row) if shared else order.order_id] = order
+
+    def _named(self, rows: Rows, row: int) -> Order | None:
+        """The order with one of the row's ClOrdIDs, unless its OrderID says that it is another."""
+        kind, order = rows.kind[row], self.by_name.get(rows.name[row])
+        if order is None:
+            order = self.by_name.get(rows.orig_name[row])
+        if order is None or rows.leg[row] or kind == CHANGE_REJECTED:
+            return order
+        if kind == REJECTED:
+            changing = self._asked(rows, row, rows.name[row], CHANGE, order) is not None
+            return order if changing or order.state == IS_REJECTED else None
+        if order.state == IS_REJECTED and rows.order_id[row]:
+            return None
+        if kind in (FILL, BUST) and order.requested and order.is_elsewhere(rows, row):
+            return order
+        return None if order.order_id and rows.order_id[row] else order
+
+    def _opened(self, rows: Rows, row: int) -> Order:
+        order = Order(self.orders)
+        self.orders += 1
+        if not rows.leg[row]:
+            order.identify(rows, row)
+        return order
+
+    def _revived(self, rows: Rows, row: int) -> Order | None:
+        found = self.archive.find(rows.order_id[row]) if rows.kind[row] == BUST else None
+        if found is None:
+            return None
+        order = Order(found[0])
+        order.state, order.filled, order.qty, order.symbol, order.security = found[1:]
+        order.leaves, order.traded, order.requested = 0, True, True
+        return order
+
+    def _is_repeated_execution(self, rows: Rows, row: int, order: Order) -> bool:
+        key = rows.execution[row] ^ order.number
+        first = self.older_executions.get(key)
+        if first is None:
+            first = self.executions.setdefault(key, self.event)
+        if first == self.event:
+            return False
+        rows.copy_of[row] = first
+        return True
+
+    def _record(self, rows: Rows, row: int, order: Order) -> None:
+        order.last_event = self.event
+        rows.order[row], rows.state[row] = order.number, order.state
+        rows.order_qty[row], rows.filled[row], rows.resting[row] = order.qty, order.filled, order.leaves
+
+    def _forget(self, before: int) -> None:
+        self.older_executions, self.executions = self.executions, {}
+        traded = []
+        for key, order in list(self.by_id.items()):
+            if order.last_event < before and (order.ended() or order.state <= IS_REQUESTED):
+                del self.by_id[key]
+                if order.traded:
+                    traded.append(
+                        (key, order.number, order.state, order.filled, order.qty, order.symbol, order.security)
+                    )
+        self.archive.add(traded)
+        for key, order in list(self.by_name.items()):
+            if order.last_event < before and (order.ended() or order.state <= IS_REQUESTED):
+                del self.by_name[key]
+        for key, candidates in list(self.waiting.items()):
+            request = candidates[-1]
+            if request.event < before:
+                del self.waiting[key]

@@ -1,0 +1,37 @@
+"""Finds the lifecycles that have an id, with all their events, in one pass."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import from_numpy, strings, to_numpy
+from b3pcap.market.event_table import ORDER_EVENTS_SCHEMA
+from b3pcap.market.keys import text_keys
+from b3pcap.market.spool import Spool
+from b3pcap.records import Record, to_records
+
+_IDS = ("request_id", "orig_request_id", "order_id", "secondary_order_id", "cross_id", "exec_id")
+
+
+def timelines(batches: Iterable[tuple[str, pa.RecordBatch]], wanted_id: str) -> list[tuple[Record, list[Record]]]:
+    """From the batches of `order_events` and, after them, of `orders`: each matching order and its events."""
+    key = text_keys(strings([wanted_id]))[0]
+    spool = Spool(ORDER_EVENTS_SCHEMA)  # the id may first show late in an order's life
+    numbers: set[int] = set()
+    found: dict[int, tuple[Record, list[Record]]] = {}
+
+    def chosen(rows: pa.RecordBatch) -> list[Record]:
+        return to_records(rows.filter(from_numpy(np.isin(to_numpy(rows["order"], -1), list(numbers)))))
+
+    for table, rows in batches:
+        if table == "orders":
+            found |= {order["order"]: (order, []) for order in chosen(rows)}
+            continue
+        spool.add(None, rows)
+        has_id = np.logical_or.reduce([text_keys(rows[name]) == key for name in _IDS])
+        numbers.update(set(to_numpy(rows["order"], -1)[has_id].tolist()) - {-1})
+    for rows in spool.read(None) if found else ():
+        for event in chosen(rows):
+            found[event["order"]][1].append(event)
+    return list(found.values())

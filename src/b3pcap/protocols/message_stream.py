@@ -1,0 +1,56 @@
+"""Hands on decoded messages in the order in which they were sent, whatever the batch size."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import from_numpy
+from b3pcap.protocols.pipeline import Step
+from b3pcap.protocols.recognition import LOOKAHEAD
+from b3pcap.transport.batch import Int64s
+
+
+@dataclass(frozen=True, slots=True)
+class Decoded:
+    """Messages of one type and layout."""
+
+    protocol: str
+    type: str
+    name: str
+    rows: pa.RecordBatch
+    keys: Int64s  # a column for each row: its number of arrival, its flow and its place
+
+    @property
+    def table(self) -> str:
+        return f"{self.protocol}.{self.name}"
+
+    def where(self, wanted: np.typing.NDArray[np.bool_]) -> "Decoded":
+        if wanted.all():
+            return self
+        return replace(self, rows=self.rows.filter(from_numpy(wanted)), keys=self.keys[:, wanted])
+
+
+def wire_order(pieces: list[Decoded]) -> Int64s:
+    """The indices that sort the rows of these pieces, taken end to end."""
+    return np.lexsort(np.concatenate([piece.keys for piece in pieces], axis=1))
+
+
+class MessageStream:
+    def __init__(self, types: Collection[str] | None = None) -> None:
+        self._types = types
+        self._waiting: list[Decoded] = []
+        self._arrived = 0
+
+    def feed(self, step: Step) -> list[Decoded]:
+        """Pieces whose messages all come before those of any later call."""
+        for messages in step.messages:
+            for table in messages.tables(self._types):
+                at = table.positions
+                keys = np.array([at + self._arrived, messages.flow[at], messages.place[at]], np.int64)
+                self._waiting.append(Decoded(messages.protocol, table.type, table.name, table.rows, keys))
+            self._arrived += len(messages.frame)
+        pieces = [(piece, piece.keys[-1] < step.settled - LOOKAHEAD) for piece in self._waiting]
+        self._waiting = [piece.where(~ready) for piece, ready in pieces if not ready.all()]
+        return [piece.where(ready) for piece, ready in pieces if ready.any()]

@@ -1,0 +1,82 @@
+"""One pass over a capture: packets to streams, and each stream to the protocol that it speaks."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from b3pcap.capture.reader import CaptureReader
+from b3pcap.errors import Warn
+from b3pcap.protocols.base import Definitions, Fault, Messages, StreamProtocol
+from b3pcap.protocols.entrypoint_binary import EntryPointBinary
+from b3pcap.protocols.entrypoint_fix import EntryPointFix
+from b3pcap.protocols.recognition import NEVER, Recogniser
+from b3pcap.text import printable
+from b3pcap.transport.batch import Flow, Signals, TransportBatch
+from b3pcap.transport.reassembly import Transport
+
+STREAM_PROTOCOLS: tuple[type[StreamProtocol], ...] = (EntryPointBinary, EntryPointFix)
+MAX_WARNINGS_PER_CAUSE = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """What one batch of packets gave. Every table is fed from these, so any number of them share a pass."""
+
+    messages: Sequence[Messages]
+    signals: Signals | None  # None in the last step, which has only what the streams left unfinished
+    settled: int  # see TransportBatch
+
+
+class Pipeline:
+    """Iterate once. The flows and the counts grow as the pass goes on."""
+
+    def __init__(self, reader: CaptureReader, definitions: Definitions, warn: Warn) -> None:
+        self.reader = reader
+        self.message_counts: Counter[int] = Counter()  # by flow
+        self.fault_counts: Counter[int] = Counter()
+        self._warn = warn
+        self._causes: Counter[str] = Counter()
+        self._transport = Transport(warn)
+        self._protocols = [protocol(definitions, warn) for protocol in STREAM_PROTOCOLS]
+        self._in_use: set[StreamProtocol] = set()
+        self.recogniser = Recogniser(self._protocols, self.flows, warn)
+
+    @property
+    def flows(self) -> list[Flow]:
+        return self._transport.flows
+
+    def protocol_of(self, flow: Flow) -> str | None:
+        verdict = self.recogniser.verdicts.get(flow.connection)
+        return verdict.protocol.name if verdict and verdict.protocol and flow.bytes else None
+
+    def __iter__(self) -> Iterator[Step]:
+        for packets in self.reader:
+            yield self._step(self._transport.feed(packets))
+        yield self._step(self._transport.finish())
+        leftovers = [self._counted(each.read([], True)) for each in self._protocols if each in self._in_use]
+        for cause, count in self._causes.items():
+            if count > MAX_WARNINGS_PER_CAUSE:
+                self._warn(f"{count - MAX_WARNINGS_PER_CAUSE} more faults of kind '{cause}' are not shown")
+        yield Step(leftovers, None, NEVER)
+
+    def _step(self, batch: TransportBatch) -> Step:
+        routed = self.recogniser.route(batch.chunks)
+        self._in_use.update(routed)
+        messages = [self._counted(each.read(routed[each], False)) for each in self._protocols if each in routed]
+        return Step(messages, batch.signals, batch.settled)
+
+    def _counted(self, messages: Messages) -> Messages:
+        flows, counts = np.unique(messages.flow, return_counts=True)
+        self.message_counts.update(dict(zip(flows.tolist(), counts.tolist(), strict=True)))
+        for fault in sorted(messages.faults, key=lambda fault: fault.place):
+            self._report(fault)
+        return messages
+
+    def _report(self, fault: Fault) -> None:
+        self.fault_counts[fault.flow] += 1
+        self._causes[fault.cause] += 1
+        if self._causes[fault.cause] <= MAX_WARNINGS_PER_CAUSE:
+            flow = self.flows[fault.flow]
+            self._warn(f"frame {fault.frame}, {flow.src} > {flow.dst}: {printable(fault.detail)}")

@@ -1,0 +1,133 @@
+"""Tells each TCP connection's protocol from its content, and holds its first bytes until then."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from b3pcap.errors import Warn
+from b3pcap.protocols.base import StreamProtocol
+from b3pcap.transport.batch import Chunk, Flow
+
+# A connection is given up once one direction has sent this much that no protocol knows.
+MAX_HELD_BYTES = 64 << 10
+# Beyond this many undecided connections, the oldest loses its held bytes. It can still be recognised by later ones.
+MAX_UNDECIDED = 1024
+# How far past a packet, in places, we look for what explains it: its protocol, its session, who the customer is.
+LOOKAHEAD = 2 * 10_000
+NEVER = 1 << 62
+
+
+@dataclass(slots=True)
+class Verdict:
+    """What is known of a connection that has carried bytes."""
+
+    first_place: int
+    protocol: StreamProtocol | None = None
+    recognised_place: int = NEVER
+    given_up: bool = False
+    dropped_bytes: int = 0
+
+
+class Recogniser:
+    """The direction that first shows a protocol decides for both, so that garbage in the other one is reported."""
+
+    def __init__(self, protocols: Sequence[StreamProtocol], flows: list[Flow], warn: Warn) -> None:
+        self.verdicts: dict[int | None, Verdict] = {}  # by connection
+        self._protocols = protocols
+        self._flows = flows
+        self._warn = warn
+        self._held: dict[int | None, list[Chunk]] = {}
+
+    def route(self, chunks: list[Chunk]) -> dict[StreamProtocol, list[Chunk]]:
+        """The chunks that each protocol can read now, those held from earlier batches included."""
+        routed: dict[StreamProtocol, list[Chunk]] = {}
+        fresh: dict[int | None, list[Chunk]] = {}
+        for chunk in chunks:
+            if not len(chunk.ends):
+                continue
+            connection = self._flows[chunk.flow].connection
+            verdict = self.verdicts.setdefault(connection, Verdict(int(chunk.place[0])))
+            if verdict.protocol:
+                routed.setdefault(verdict.protocol, []).append(chunk)
+            elif not verdict.given_up:
+                verdict.first_place = min(verdict.first_place, int(chunk.place[0]))
+                fresh.setdefault(connection, []).append(chunk)
+        for connection, new in fresh.items():
+            verdict, held = self.verdicts[connection], self._held.pop(connection, [])
+            self._decide(verdict, held + new)
+            if verdict.protocol:
+                routed.setdefault(verdict.protocol, []).extend(self._released(verdict, held + new))
+            elif not verdict.given_up:
+                self._held[connection] = held + [_detached(chunk) for chunk in new]
+        while len(self._held) > MAX_UNDECIDED:
+            oldest = next(iter(self._held))
+            self.verdicts[oldest].dropped_bytes += sum(len(chunk.data) for chunk in self._held.pop(oldest))
+        return routed
+
+    def _decide(self, verdict: Verdict, chunks: list[Chunk]) -> None:
+        """Takes the earliest outcome on the wire, so that it does not matter how many bytes came at once."""
+        outcomes = [
+            outcome
+            for flow in sorted({chunk.flow for chunk in chunks})
+            if (outcome := self._outcome([chunk for chunk in chunks if chunk.flow == flow]))
+        ]
+        if outcomes:
+            place, verdict.protocol = min(outcomes, key=lambda outcome: outcome[0])
+            verdict.given_up = verdict.protocol is None
+            verdict.recognised_place = NEVER if verdict.given_up else place
+
+    def _outcome(self, chunks: list[Chunk]) -> tuple[int, StreamProtocol | None] | None:
+        """The place at which one flow shows its protocol or reaches the limit, if it has done either."""
+        room = MAX_HELD_BYTES
+        for run in _unbroken_runs(chunks):
+            data = b"".join(chunk.data[:room].tobytes() for chunk in run)[:room]
+            matches = [(_needed(known, data), known) for known in self._protocols if known.recognises(data)]
+            if matches:
+                length, protocol = min(matches, key=lambda match: match[0])
+                return _place_of(run, length), protocol
+            room -= len(data)
+            if not room:
+                return _place_of(run, len(data)), None
+        return None
+
+    def _released(self, verdict: Verdict, chunks: list[Chunk]) -> list[Chunk]:
+        if verdict.dropped_bytes:
+            flow = self._flows[chunks[0].flow]
+            self._warn(
+                f"{flow.src} > {flow.dst}: the connection's first {verdict.dropped_bytes} bytes were not decoded, "
+                f"as more than {MAX_UNDECIDED} connections were waiting to be recognised"
+            )
+        # Events older than the lookahead have been handed on, so nothing may sort before them any more.
+        earliest = verdict.recognised_place - LOOKAHEAD
+        return [replace(chunk, place=np.maximum(chunk.place, earliest)) for chunk in chunks]
+
+
+def _needed(protocol: StreamProtocol, data: bytes) -> int:
+    """The length of the shortest start of the data that the protocol recognises."""
+    return bisect_left(range(len(data)), True, key=lambda length: protocol.recognises(data[:length]))
+
+
+def _unbroken_runs(chunks: list[Chunk]) -> list[list[Chunk]]:
+    runs: list[list[Chunk]] = []
+    for chunk in chunks:
+        if chunk.after_hole or not runs:
+            runs.append([])
+        runs[-1].append(chunk)
+    return runs
+
+
+def _place_of(run: list[Chunk], length: int) -> int:
+    """The place of the segment that brings a run to this length."""
+    for chunk in run:
+        if length <= len(chunk.data):
+            return int(chunk.place[np.searchsorted(chunk.ends, length)])
+        length -= len(chunk.data)
+    return int(run[-1].place[-1])
+
+
+def _detached(chunk: Chunk) -> Chunk:
+    """A copy that does not keep its whole batch in memory."""
+    arrays = (chunk.ends.copy(), chunk.frame.copy(), chunk.time.copy(), chunk.place.copy())
+    return Chunk(chunk.flow, chunk.data.copy(), chunk.after_hole, *arrays)

@@ -1,0 +1,52 @@
+"""Picks decoded messages by time, flow and instrument."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from b3pcap.arrays import strings, to_numpy
+from b3pcap.protocols.message_stream import Decoded
+
+_INSTRUMENT_FIELDS = {"symbol", "securityid", "legsymbol", "legsecurityid"}
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    """An empty collection, or None, selects everything."""
+
+    since_ns: int | None = None
+    until_ns: int | None = None  # excluded
+    flows: Collection[int] = ()
+    instruments: Collection[str] = ()  # symbols or security ids
+
+    def of(self, piece: Decoded) -> Decoded:
+        rows = piece.rows
+        time = to_numpy(rows.column(1))
+        wanted = np.ones(len(rows), np.bool_)
+        if self.since_ns is not None:
+            wanted &= time >= self.since_ns
+        if self.until_ns is not None:
+            wanted &= time < self.until_ns
+        if self.flows:
+            wanted &= np.isin(to_numpy(rows.column(2)), list(self.flows))
+        if self.instruments:
+            wanted &= _mentions("", rows.to_struct_array(), strings([name.upper() for name in self.instruments]))
+        return piece.where(wanted)
+
+
+def _mentions(name: str, array: pa.Array, instruments: pa.Array) -> NDArray[np.bool_]:
+    """The rows that name one of the instruments, at any depth."""
+    import pyarrow.compute as pc
+
+    found = np.zeros(len(array), np.bool_)
+    if pa.types.is_struct(array.type):
+        for field, member in zip(array.type, array.flatten(), strict=True):
+            found |= _mentions(field.name, member, instruments)
+    elif pa.types.is_list(array.type):
+        found[to_numpy(array.value_parent_indices())[_mentions(name, array.flatten(), instruments)]] = True
+    elif name.lower() in _INSTRUMENT_FIELDS:
+        found |= to_numpy(pc.is_in(pc.utf8_upper(array.cast(pa.string())), value_set=instruments))
+    return found

@@ -1,0 +1,44 @@
+"""Describes what a capture holds: its packets, its time span and its flows."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from b3pcap.capture.batch import Summary
+from b3pcap.records import Record, to_records
+from b3pcap.report.columns import aligned
+from b3pcap.times import stamp
+
+_COUNTS = ("packets", "bytes", "messages", "faults", "gaps")
+
+
+def info_record(summary: Summary, flows: pa.RecordBatch) -> Record:
+    return {
+        "format_version": 1,
+        "packets": summary.packets,
+        "first_time_ns": summary.first_time_ns,
+        "last_time_ns": summary.last_time_ns,
+        "cut_packets": summary.cut_packets,
+        "cut_short": summary.cut_short,
+        "skipped": dict(sorted(summary.skipped.items())),
+        "flows": to_records(flows),
+    }
+
+
+def info_lines(info: Record) -> Iterator[str]:
+    yield f"Packets  {info['packets']:,}"
+    if (first := info["first_time_ns"]) is not None:
+        last = info["last_time_ns"]
+        yield f"Time     {stamp(first)} to {stamp(last)} in São Paulo ({(last - first) / 1e9:,.3f} s)"
+    for reason, count in info["skipped"].items():
+        yield f"Skipped  {count:,}: {reason}"
+    flows = info["flows"]
+    if holes := sum(flow["gaps"] for flow in flows):
+        yield f"Gaps     {holes:,}, with {sum(flow['missing_bytes'] for flow in flows):,} bytes missing"
+    yield ""
+    if not flows:
+        yield "No TCP or UDP flows."
+        return
+    names = ("flow", "transport", "src", "dst", "protocol")
+    rows = ([*(flow[name] for name in names), *(f"{flow[name]:,}" for name in _COUNTS)] for flow in flows)
+    yield from aligned([*names, *_COUNTS], rows, right=("flow", *_COUNTS))

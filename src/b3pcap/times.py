@@ -1,0 +1,72 @@
+"""Reads the times that people type, and shows times as B3's clocks do: in São Paulo time."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from b3pcap.errors import InputError
+from b3pcap.text import printable
+
+_SECOND = 10**9
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_FRACTION = re.compile(r"(?:(?<=:\d\d:\d\d)|(?<=T\d{6}))[.,](\d{1,9})(?!\d)", re.ASCII)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d", re.ASCII)
+
+
+@cache
+def sao_paulo() -> tzinfo:
+    try:
+        return ZoneInfo("America/Sao_Paulo")
+    except ZoneInfoNotFoundError:
+        return timezone(timedelta(hours=-3))  # right since summer time ended in 2019
+
+
+def _local(time_ns: int) -> datetime:
+    return (_EPOCH + timedelta(seconds=time_ns // _SECOND)).astimezone(sao_paulo())
+
+
+def clock(time_ns: int, digits: int = 3) -> str:
+    """Such as 10:31:07.250."""
+    return f"{_local(time_ns):%H:%M:%S}.{f'{time_ns % _SECOND:09d}'[:digits]}"
+
+
+def stamp(time_ns: int, digits: int = 3) -> str:
+    """Such as 2024-05-31 10:31:07.250."""
+    return f"{_local(time_ns):%Y-%m-%d} {clock(time_ns, digits)}"
+
+
+@dataclass(frozen=True, slots=True)
+class Instant:
+    """A typed time, which may still lack its date."""
+
+    day: date | None
+    of_day: time
+    nanoseconds: int
+
+    def resolve(self, capture_start_ns: int) -> int:
+        """Nanoseconds since 1970. A bare time of day is on the date on which the capture starts."""
+        day = self.day or _local(capture_start_ns).date()
+        moment = datetime.combine(day, self.of_day, self.of_day.tzinfo or sao_paulo())
+        return (moment - _EPOCH) // timedelta(seconds=1) * _SECOND + self.nanoseconds
+
+
+def parse_time(text: str) -> Instant:
+    """ISO 8601, or a bare time of day. With no offset, it is São Paulo time."""
+    fraction = _FRACTION.search(text)
+    nanoseconds = int(fraction[1].ljust(9, "0")) if fraction else 0
+    whole = _FRACTION.sub("", text.strip(), count=1)
+    try:
+        if _TIME_OF_DAY.match(whole):
+            instant = Instant(None, time.fromisoformat(whole if whole[2] == ":" else f"0{whole}"), nanoseconds)
+        else:
+            moment = datetime.fromisoformat(whole)
+            instant = Instant(moment.date(), moment.timetz(), nanoseconds)
+    except ValueError:
+        instant = None
+    if instant is None or instant.of_day.microsecond:
+        raise InputError(
+            f"'{printable(text)}' is not a time. Write 10:31:07.250 (São Paulo time) or 2024-05-31T13:31:07.250Z."
+        )
+    return instant
