@@ -3,7 +3,9 @@
 import os
 import warnings
 from collections.abc import Collection, Iterable, Iterator
+from decimal import Decimal
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
@@ -19,6 +21,9 @@ from b3pcap.protocols.flow_table import flow_table
 from b3pcap.protocols.layouts import UnifiedLayout
 from b3pcap.protocols.message_stream import Decoded, MessageStream
 from b3pcap.protocols.pipeline import Pipeline
+
+if TYPE_CHECKING:
+    from b3pcap.api.report import Report
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -92,6 +97,38 @@ class Capture:
         if name not in self._message_layouts():
             raise self._no_such_table(name)
         return map(UnifiedLayout(self._message_layouts()[name]).joined, self._pieces(name))
+
+    def check(
+        self,
+        script: str | os.PathLike[str],
+        *,
+        scenario: str | Iterable[str] = (),
+        segment: str | None = None,
+        access: str | None = None,
+        symbol: str | Iterable[str] = (),
+        session: str | Iterable[str] = (),
+        price_offset: Decimal | float | str = 0,
+        qty_scale: Decimal | float | str = 1,
+    ) -> "Report":
+        """Judges the capture against a built-in script, or the rule files at a path. See `b3pcap check --help`."""
+        from b3pcap.api.recorder import record
+        from b3pcap.api.report import Report
+        from b3pcap.conformance.checking import Checker
+        from b3pcap.conformance.request import Request, adjustment, several
+
+        checker = Checker(
+            Request(
+                script if isinstance(script, str) else Path(script),
+                several(scenario),
+                segment,
+                access,
+                None,
+                several(symbol),
+                several(session),
+                adjustment(price_offset, qty_scale),
+            )
+        )
+        return Report(checker.check(record(self._new_pass())), self._summary)
 
     @property
     def _summary(self) -> Summary:

@@ -1,0 +1,12 @@
+format_version: 1
+# Follows limit.yaml.
+parameters: {misprint: ""}
+steps:
+  - title: A bid dated in the past is rejected
+    send: order buy limit gtd 100@20.00 expires=past
+    expect: rejected|refused
+  - title: The desk cancels the offer
+    expect: cancelled Offer
+    departs: $misprint
+  - title: The desk busts the trades
+    expect: busted

@@ -1,0 +1,6 @@
+format_version: 1
+scenario: D3
+title: Limit orders, immediate or cancel
+every: {order: message=NewOrderSingle}
+steps:
+  - {use: limit-ioc, ids: D3.1-D3.6}

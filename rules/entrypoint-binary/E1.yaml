@@ -1,0 +1,7 @@
+format_version: 1
+scenario: E1
+title: Market-to-limit orders, good for the day
+required: no
+every: {order: message=NewOrderSingle}
+steps:
+  - {use: market, ids: E1.1-E1.9}

@@ -1,0 +1,8 @@
+format_version: 1
+scenario: E4
+title: Market-to-limit orders, good till a date
+required: no
+segments: equities
+every: {order: message=NewOrderSingle}
+steps:
+  - {use: market-gtd, ids: E4.1-E4.8}

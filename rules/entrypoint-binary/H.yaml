@@ -1,0 +1,6 @@
+format_version: 1
+scenario: H
+title: Disclosed quantity
+required: no
+steps:
+  - {use: disclosed, ids: H.1-H.4}

@@ -1,0 +1,6 @@
+format_version: 1
+scenario: I
+title: Orders in an auction
+every: {order: message=NewOrderSingle}
+steps:
+  - {use: auction, ids: I.1-I.10}

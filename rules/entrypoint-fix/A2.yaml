@@ -1,0 +1,11 @@
+format_version: 1
+scenario: A2
+title: Limit orders, good till cancelled
+required: no
+segments: equities
+steps:
+  - {use: limit, ids: A2.1-A2.7, with: {tif: gtc}}
+  - id: A2.8
+    title: The desk cancels the offer
+    expect: cancelled Offer
+  - {use: busts, ids: A2.9}

@@ -1,0 +1,5 @@
+format_version: 1
+scenario: A3
+title: Limit orders, immediate or cancel
+steps:
+  - {use: limit-ioc, ids: A3.1-A3.6}

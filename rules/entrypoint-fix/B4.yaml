@@ -1,0 +1,7 @@
+format_version: 1
+scenario: B4
+title: Market-to-limit orders, good till a date
+required: no
+segments: equities
+steps:
+  - {use: market-gtd, ids: B4.1-B4.8}

@@ -1,0 +1,7 @@
+format_version: 1
+scenario: D
+title: Crosses
+required: no
+steps:
+  - {use: cross, ids: D.1-D.3}
+  - {use: busts, ids: D.4}

@@ -1,0 +1,5 @@
+format_version: 1
+scenario: G
+title: Orders in an auction
+steps:
+  - {use: auction, ids: G.1-G.10}

@@ -1,0 +1,24 @@
+format_version: 1
+scenario: J
+title: Trading on behalf
+required: no
+access: desk
+every: {order: buy limit day trader=any}
+steps:
+  - id: J.1
+    title: A supervisor changes a trader's desk order
+    send:
+      - order Bid location=BVMF executing_trader=none
+      - replace Bid trader=@Bid executing_trader=any executing_trader!=@Bid.trader location=BVMF
+    expect: [accepted, replaced]
+    landmark: yes
+  - id: J.2
+    title: A supervisor's DMA order is rejected
+    send: order executing_trader=any location=DMA1
+    expect: rejected|refused
+  - id: J.3
+    title: A supervisor's change of a DMA order is rejected
+    send:
+      - order Bid location=DMA1 executing_trader=none
+      - replace Bid trader=@Bid executing_trader=any executing_trader!=@Bid.trader location=BVMF
+    expect: [accepted, rejected|refused]

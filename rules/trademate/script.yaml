@@ -1,0 +1,7 @@
+format_version: 1
+# Rates are in per cent and spreads in basis points. Their unit on the wire is unconfirmed, so 12% may be 12 or 0.12.
+script: trademate
+title: Trademate order entry
+edition: "1.1"
+protocol: entrypoint-fix
+scenarios: [A, A2, B, C, E]

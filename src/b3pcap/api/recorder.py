@@ -1,0 +1,39 @@
+"""Gathers, step by step of one pass, what a check needs."""
+
+from collections import Counter
+
+from b3pcap.conformance.recording import Recording
+from b3pcap.market.linking import Linker
+from b3pcap.protocols.event_stream import EventStream
+from b3pcap.protocols.pipeline import Pipeline, Step
+
+
+class Recorder:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._events = EventStream(pipeline, detail=True)
+        self._linker = Linker()
+        self._recording = Recording()
+
+    def feed(self, step: Step) -> None:
+        if (rows := self._events.feed(step)) is not None:
+            self._recording.order_events.append(self._linker.link(rows).rows)
+
+    def recording(self) -> Recording:
+        """As far as the pass has come."""
+        recording, pipeline = self._recording, self._pipeline
+        recording.messages, recording.other_flows = Counter(), 0
+        for flow in pipeline.flows:
+            recording.endpoints[flow.id] = flow.src, flow.dst
+            if protocol := pipeline.protocol_of(flow):
+                recording.messages[protocol] += pipeline.message_counts[flow.id]
+            elif flow.bytes:
+                recording.other_flows += 1
+        return recording
+
+
+def record(pipeline: Pipeline) -> Recording:
+    recorder = Recorder(pipeline)
+    for step in pipeline:
+        recorder.feed(step)
+    return recorder.recording()

@@ -1,0 +1,44 @@
+"""The result of `Capture.check`."""
+
+import json
+
+from b3pcap.capture.batch import Summary
+from b3pcap.conformance.outcome import Outcome, StepResult, Verdict
+from b3pcap.conformance.request import one_of
+from b3pcap.report.check_json import check_record
+from b3pcap.report.check_text import check_lines
+
+
+class Report:
+    """A verdict, and each step's status with the packets behind it."""
+
+    def __init__(self, outcome: Outcome, summary: Summary) -> None:
+        self._outcome = outcome
+        self._summary = summary
+
+    @property
+    def script(self) -> str:
+        return self._outcome.script
+
+    @property
+    def verdict(self) -> Verdict:
+        """One of "pass", "fail" and "incomplete"."""
+        return self._outcome.verdict
+
+    @property
+    def steps(self) -> tuple[StepResult, ...]:
+        """In script order. Their attributes are the keys of a step in the JSON report."""
+        return self._outcome.steps
+
+    def step(self, step_id: str) -> StepResult:
+        steps = {step.id: step for step in self.steps}
+        return steps[one_of(step_id, steps, "step")]
+
+    def to_json(self) -> str:
+        return json.dumps(check_record(self._outcome, self._summary))
+
+    def to_text(self, verbose: bool = False) -> str:
+        return "\n".join(check_lines(self._outcome, self._summary, verbose, lambda text, _: text))
+
+    def __repr__(self) -> str:
+        return f"<b3pcap.Report {self.script}: {self.verdict}>"

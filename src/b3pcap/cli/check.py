@@ -1,0 +1,45 @@
+"""`b3pcap check`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from b3pcap.cli.options import output_format, reads_captures
+from b3pcap.cli.output import paint, write_lines, write_text_file
+
+if TYPE_CHECKING:
+    from b3pcap.api.capture import Capture
+
+EXIT_CODES = {"pass": 0, "fail": 1, "incomplete": 3}
+
+
+@click.command()
+@reads_captures
+@click.option("--script", required=True, metavar="NAME|PATH", help="entrypoint, one of `rules list`, or your own rules.")
+@click.option("--scenario", multiple=True, metavar="A1,B2", help="Judge only these scenarios.")
+@click.option("--segment", metavar="equities|derivatives", help="Steps of the other segment become not applicable.")
+@click.option("--access", metavar="dma|desk", help="Steps of the other access model become not applicable.")
+@click.option("--symbol", multiple=True, metavar="SYMBOL", help="Look only at these symbols or security ids.")
+@click.option("--session", multiple=True, metavar="ID", help="Look only at these sessions: a sessionID or a CompID.")
+@click.option("--price-offset", default="0", metavar="N", help="Add this to every price in the script.")
+@click.option("--qty-scale", default="1", metavar="N", help="Multiply every quantity in the script by this.")
+@output_format("text", "json")
+@click.option("-o", "--output", type=click.Path(path_type=Path, dir_okay=False), help="Write the report to this file.")
+@click.option("-v", "--verbose", is_flag=True, help="Show every step, with its messages.")
+def check(capture: "Capture", output_format: str, output: Path | None, verbose: bool, **request: Any) -> None:
+    """Judge a capture against one of B3's certification scripts.
+
+    Exits 0 on a pass, 1 if a step failed, 3 if a required step is not proved, and 2 on bad input.
+    """
+    from b3pcap.report.check_text import check_lines
+
+    report = capture.check(**request)
+    if output:
+        write_text_file(output, report.to_json() if output_format == "json" else report.to_text(verbose), capture.paths)
+    elif output_format == "json":
+        write_lines([report.to_json()])
+    else:
+        write_lines(check_lines(report._outcome, report._summary, verbose, paint))
+    sys.exit(EXIT_CODES[report.verdict])

@@ -1,0 +1,56 @@
+"""`b3pcap rules`."""
+
+import click
+
+from b3pcap.cli.options import output_format
+from b3pcap.cli.output import write_lines
+from b3pcap.text import printable
+
+
+@click.group()
+def rules() -> None:
+    """List, show and lint the scripts' rule files."""
+
+
+@rules.command("list")
+@output_format("text", "json")
+def list_scripts(output_format: str) -> None:
+    """List the built-in scripts."""
+    from b3pcap.conformance.language.loader import builtin_scripts, load_script
+    from b3pcap.report.columns import json_list
+    from b3pcap.report.rules import script_lines, script_record
+
+    records = [script_record(load_script(name)) for name in builtin_scripts()]
+    write_lines(json_list("scripts", records) if output_format == "json" else script_lines(records))
+
+
+@rules.command()
+@click.argument("script", metavar="NAME|PATH")
+@click.argument("scenarios", metavar="[SCENARIO]...", nargs=-1)
+@click.option("--scenario", "more", multiple=True, hidden=True)
+@output_format("text", "json")
+def show(script: str, scenarios: tuple[str, ...], more: tuple[str, ...], output_format: str) -> None:
+    """Show a script's steps, and what each checks."""
+    from b3pcap.conformance.language.loader import load_script
+    from b3pcap.conformance.request import one_of, several
+    from b3pcap.report.columns import json_list
+    from b3pcap.report.rules import rule_lines, step_record
+
+    known = {scenario.id: scenario for scenario in load_script(script).scenarios}
+    chosen = [known[one_of(typed, known, "scenario")] for typed in several(scenarios + more) or known]
+    records = (step_record(scenario, step) for scenario in chosen for step in scenario.steps)
+    write_lines(json_list("steps", records) if output_format == "json" else rule_lines(chosen))
+
+
+@rules.command()
+@click.argument("scripts", metavar="[NAME|PATH]...", nargs=-1)
+@output_format("text", "json")
+def lint(scripts: tuple[str, ...], output_format: str) -> None:
+    """Check rule files, or with no argument the built-in ones. A mistake exits 2."""
+    from b3pcap.conformance.language.loader import builtin_scripts, load_script
+    from b3pcap.report.columns import json_list
+    from b3pcap.report.rules import script_record
+
+    records = {name: script_record(load_script(name)) for name in scripts or builtin_scripts()}
+    lines = (printable(f"{name}: {record['steps']} steps, no mistakes") for name, record in records.items())
+    write_lines(json_list("scripts", records.values()) if output_format == "json" else lines)

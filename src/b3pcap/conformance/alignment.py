@@ -1,0 +1,310 @@
+"""Aligns a whole script to a whole capture.
+
+A *run* is one go at a scenario: attempts at its steps, in order of time. The alignment is the chain of attempts, over
+all runs, with the highest score: each attempt gains by the messages it explains, and each departure from the script's
+order costs. One message begins at most one attempt of a chain. The search goes once through the events and keeps, as
+Viterbi's does, the few best chains that end in each step.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from heapq import heappop, heappush
+from itertools import count
+from typing import NamedTuple
+
+from b3pcap.conformance.attempts import Attempt, Certainty, Context, Matcher
+from b3pcap.conformance.events import Event, Thread
+from b3pcap.conformance.language.model import Scenario, Script, Step
+from b3pcap.conformance.language.vocabulary import TELLING
+
+# A passed step of one order gains 17 if its words are telling, and 11 if any order might have done.
+START = 12.0
+START_MIDWAY = 2.0
+RESUME = 8.0  # a run that another scenario interrupted
+NEW_INSTRUMENT = 12.0
+NEW_SESSION = 8.0
+RETRY = 1.0
+BACK_TO_A_FAILURE = 2.0
+OUT_OF_TURN = 9.0
+MOST_FOR_SKIPPING = 8.0
+# Between scenarios that look the same, these decide, from the first to the last.
+BACKWARDS, AGAIN = 1.0, 0.5
+NOT_APPLICABLE, NOT_NAMED, NOT_REQUIRED, LATER = 0.12, 0.06, 0.02, 1e-4
+
+_BEAM = 30.0
+_KEPT_PER_STEP = 3
+
+
+class _Credit(NamedTuple):
+    gain: float
+    holds: bool
+    repeated: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """A run as its latest attempt leaves it."""
+
+    scenario: int
+    attempt: Attempt
+    before: "_Run | None"
+
+    @cached_property
+    def first(self) -> Attempt:
+        return self.before.first if self.before else self.attempt
+
+    @cached_property
+    def weight(self) -> float:
+        """Of the passed steps; above zero once there is one."""
+        return (self.before.weight if self.before else 0) + max(self.attempt.weight, LATER) * self.attempt.holds
+
+    @cached_property
+    def credits(self) -> Mapping[int, _Credit]:
+        earlier, index = self.before.credits if self.before else {}, self.attempt.step.index
+        return {**earlier, index: _Credit(self.attempt.gain, self.attempt.holds, index in earlier)}
+
+    @cached_property
+    def places(self) -> frozenset[object]:
+        """The sessions and instruments that the run has used."""
+        actions = (proof.event for proof in self.attempt.proofs if proof.line.makes)
+        own = {place for event in actions for place in (("session", event.session), event.facts.get("symbol"))}
+        return (self.before.places if self.before else frozenset()) | own
+
+    @cached_property
+    def context(self) -> Context:
+        earlier, attempt = self.before.context if self.before else Context(), self.attempt
+        proved: dict[Thread, float] = dict(earlier.proved)
+        for event, _ in attempt.proofs:
+            proved[event.thread] = max(event.index, proved.get(event.thread, -1.0))
+        owed = sum(p.certainty is not Certainty.WRONG and "fill" in p.line.kinds for p in attempt.problems)
+        return Context({**earlier.bindings, **attempt.made}, proved, attempt.end, earlier.owed_fills + owed)
+
+
+@dataclass(frozen=True, eq=False)
+class _Chain:
+    score: float
+    run: _Run | None = None
+    before: "_Chain | None" = None
+    parked: Mapping[int, _Run] = field(default_factory=dict)  # the latest run of each other scenario
+
+    @cached_property
+    def all_runs(self) -> Mapping[int, _Run]:
+        return {**self.parked, self.run.scenario: self.run} if self.run else self.parked
+
+
+@dataclass(eq=False)
+class Run:
+    scenario: Scenario
+    attempts: list[Attempt]
+
+
+@dataclass(frozen=True)
+class Preferences:
+    named: Collection[Scenario] = ()
+    segment: str | None = None
+    access: str | None = None
+
+
+class Aligner:
+    """`admits` narrows the events and the starts. With it, a run needs no passed step, and a start costs little."""
+
+    def __init__(
+        self,
+        script: Script,
+        matcher: Matcher,
+        preferences: Preferences,
+        scenarios: Collection[Scenario],
+        admits: Callable[[Scenario, Attempt, bool], bool] | None = None,
+    ) -> None:
+        self._scenarios = script.scenarios
+        self._matcher = matcher
+        self._named = preferences.named
+        self._admits = admits
+        self._start_costs = {
+            number: (START if admits is None else BACKWARDS / 2)
+            + NOT_APPLICABLE * all(not s.applies_to(preferences.segment, preferences.access) for s in scenario.steps)
+            + NOT_NAMED * (scenario not in preferences.named)
+            + NOT_REQUIRED * (not scenario.required)
+            + LATER * number
+            for number, scenario in enumerate(script.scenarios)
+            if scenario in scenarios
+        }
+        self._best = _Chain(0.0)
+        self._closable = {-1: self._best}  # the best chain that may stop, for each scenario that it would stop in
+        self._live: dict[int, list[_Chain]] = {}
+        self._pending: list[tuple[float, int, _Chain]] = []
+        self._entries: dict[int, tuple[float, _Chain]] = {}
+        self._tick = count()
+
+    def align(self) -> list[Run]:
+        for event in self._matcher.events():
+            if self._pending and self._pending[0][0] < event.index:
+                self._release(event.index)
+            openings = self._matcher.openings(event)
+            for scenario, step, _ in openings.starts:
+                if scenario in self._start_costs:
+                    self._start(scenario, step, event)
+            for scenario, chains in self._live.items():
+                if steps := openings.by_scenario.get(scenario):
+                    for chain in chains:
+                        self._continue(chain, chain.run, steps, event, 0.0)
+            for scenario, run in self._best.parked.items():
+                if (steps := openings.by_scenario.get(scenario)) and self._best.all_runs[scenario] is run:
+                    self._resume(run, steps, event)
+        self._release(float("inf"))
+        return self._runs()
+
+    def _start(self, scenario: int, step: Step, event: Event) -> None:
+        if scenario not in self._entries:
+            scores = (
+                (chain.score - (0 if last < scenario else AGAIN if last == scenario else BACKWARDS), chain)
+                for last, chain in self._closable.items()
+            )
+            self._entries[scenario] = max(scores, key=lambda entry: entry[0])
+        score, before = self._entries[scenario]
+        skipped = sum(1 for earlier in self._scenarios[scenario].steps[: step.index] if earlier.lines)
+        score -= self._start_costs[scenario] + (START_MIDWAY + LATER * skipped if skipped else 0)
+        context = Context(position=before.run.attempt.end if before.run else -1.0)
+        for attempt in self._matcher.attempts(step, event, context):
+            if self._admits and not self._admits(self._scenarios[scenario], attempt, True):
+                continue
+            if attempt.holds or not skipped or attempt.exact:
+                self._push(score + attempt.gain, _Run(scenario, attempt, None), before, before.all_runs)
+
+    def _resume(self, run: _Run, steps: Collection[tuple[Step, int]], event: Event) -> None:
+        credits, reached = run.credits, run.attempt.step.index
+        open_steps = [
+            (step, mismatches)
+            for step, mismatches in steps
+            if (step.linked or (step.telling and not mismatches))
+            and (not credits[step.index].holds if step.index in credits else step.index > reached)
+        ]
+        if open_steps:
+            self._continue(self._best, run, open_steps, event, RESUME)
+
+    def _continue(
+        self, chain: _Chain, run: _Run | None, steps: Collection[tuple[Step, int]], event: Event, toll: float
+    ) -> None:
+        assert run is not None
+        context, scenario = run.context, self._scenarios[run.scenario]
+        about_the_run = event.thread in context.proved
+        moving = None
+        for step, mismatches in steps:
+            if step.linked != about_the_run:
+                continue
+            if moving is None:
+                moving = 0.0 if about_the_run else _cost_of_moving(scenario, run, event)
+            cost = _cost_of_turn(scenario, run, step, mismatches)
+            if cost is None or (moving and mismatches) or chain.score - toll - moving - cost < self._best.score - _BEAM:
+                continue
+            credit = run.credits.get(step.index)
+            for attempt in self._matcher.attempts(step, event, context):
+                if not _believable(run, attempt, credit, cost):
+                    continue
+                if self._admits and not self._admits(scenario, attempt, False):
+                    continue
+                # A step counts once in a run, and so does one botched try at it: other traffic cannot pile up.
+                counted = credit.gain if credit and (credit.holds or credit.repeated) else 0.0
+                score = chain.score + attempt.gain - counted - cost - moving - toll
+                self._push(score, _Run(run.scenario, attempt, run), chain, chain.all_runs if toll else chain.parked)
+
+    def _push(self, score: float, run: _Run, before: _Chain, parked: Mapping[int, _Run]) -> None:
+        # Of equal orders, the one that is later replaced is likelier to be the script's.
+        score += LATER * any(change.kind == "replace" for change in run.attempt.opening.thread.changes)
+        if score > self._best.score - _BEAM:
+            heappush(self._pending, (run.attempt.end, next(self._tick), _Chain(score, run, before, parked)))
+
+    def _release(self, index: float) -> None:
+        """Lets the chains whose last action is over take further attempts."""
+        best = self._best
+        while self._pending and self._pending[0][0] < index:
+            chain = heappop(self._pending)[2]
+            run = chain.run
+            assert run is not None
+            if chain.score <= self._best.score - _BEAM:
+                continue
+            chains = self._live.setdefault(run.scenario, [])
+            rivals = [other for other in chains if other.run and other.run.attempt.step is run.attempt.step]
+            if len(rivals) >= _KEPT_PER_STEP:
+                worst = min(rivals, key=lambda other: other.score)
+                if worst.score <= chain.score:
+                    chains.remove(worst)
+                    chains.append(chain)
+            else:
+                chains.append(chain)
+            if self._shows_the_scenario(run) and chain.score > self._closable.get(run.scenario, _LOWEST).score:
+                self._closable[run.scenario] = chain
+                self._entries.clear()
+                if chain.score > self._best.score:
+                    self._best = chain
+        if self._best is not best:
+            floor = self._best.score - _BEAM
+            live = {number: [c for c in chains if c.score > floor] for number, chains in self._live.items()}
+            self._live = {number: chains for number, chains in live.items() if chains}
+            floor = self._best.score - BACKWARDS
+            self._closable = {number: chain for number, chain in self._closable.items() if chain.score >= floor}
+
+    def _shows_the_scenario(self, run: _Run) -> bool:
+        named = self._scenarios[run.scenario] in self._named
+        return self._admits is not None or run.weight >= TELLING or (named and run.weight > 0)
+
+    def _runs(self) -> list[Run]:
+        runs: dict[Attempt, Run] = {}
+        for run in reversed(list(_history(self._best))):
+            runs.setdefault(run.first, Run(self._scenarios[run.scenario], [])).attempts.append(run.attempt)
+        return list(runs.values())
+
+
+_LOWEST = _Chain(float("-inf"))
+
+
+def _history(chain: _Chain | None) -> Iterator[_Run]:
+    while chain and chain.run:
+        yield chain.run
+        chain = chain.before
+
+
+def _cost_of_moving(scenario: Scenario, run: _Run, event: Event) -> float:
+    symbol = event.facts.get("symbol")
+    elsewhere = ("session", event.session) not in run.places
+    if symbol is None and event.kind not in ("mass_cancel", "define"):
+        return float("inf") if elsewhere else 0.0  # another session's logon or logout is never this run's
+    first_instrument = all(isinstance(place, tuple) or place is None for place in run.places)
+    settled = symbol in run.places or event.kind != "order" or first_instrument or scenario.several_instruments
+    return NEW_SESSION * elsewhere + NEW_INSTRUMENT * (not settled)
+
+
+def _cost_of_turn(scenario: Scenario, run: _Run, step: Step, mismatches: int) -> float | None:
+    """For taking this step next; None if the event is too unlike it to be taken out of turn."""
+    current, credits = run.attempt.step, run.credits
+    credit = credits.get(step.index)
+    if credit and credit.holds and (mismatches or not (step.telling or step.linked)):
+        return None
+    if step.index <= current.index:
+        if step is current:
+            return RETRY
+        if mismatches or not (step.telling or step.linked):
+            return None
+        if credit is None:
+            return OUT_OF_TURN
+        return BACK_TO_A_FAILURE if not all(each.holds for each in credits.values()) else None
+    skipped = [s for s in scenario.steps[current.index + 1 : step.index] if s.lines and s.index not in credits]
+    if not skipped:
+        return 0.0
+    if len(skipped) > 1 and not step.linked:
+        begins_block = step.block == step.index
+        if mismatches or not (step.telling or begins_block or step.block == current.block):
+            return None
+    first = 1.0 if any(each.required == "yes" for each in skipped) else 0.5
+    return min(first + 2.0 * (len(skipped) - 1), MOST_FOR_SKIPPING) + LATER * len(skipped)
+
+
+def _believable(run: _Run, attempt: Attempt, credit: _Credit | None, cost: float) -> bool:
+    """Any order fails a step that takes any order, so such a failure counts only where that step is due."""
+    if attempt.holds:
+        return True
+    if credit and credit.holds:
+        return False
+    due = cost <= RETRY and (run.attempt.holds or run.attempt.telling or attempt.opening.kind != "order")
+    return attempt.telling or due

@@ -1,0 +1,86 @@
+"""Runs a check: picks the script, judges the recording, and notes what the user should know."""
+
+from dataclasses import replace
+
+from b3pcap.conformance.alignment import Preferences
+from b3pcap.conformance.hints import likely_adjustments
+from b3pcap.conformance.language.loader import load_script
+from b3pcap.conformance.language.model import ACCESS_MODELS, SEGMENTS, Adjustment, Script
+from b3pcap.conformance.order_entry.matcher import OrderEntryMatcher
+from b3pcap.conformance.order_entry.rows import build_timeline
+from b3pcap.conformance.outcome import Outcome
+from b3pcap.conformance.recording import Recording
+from b3pcap.conformance.request import Request, one_of
+from b3pcap.conformance.verdicts import judge
+
+EITHER_GATEWAY = "entrypoint"
+_GATEWAYS = ("entrypoint-fix", "entrypoint-binary")
+
+
+class Checker:
+    """Made before the capture is read, so that a mistake in the request shows at once."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._chooses = str(request.script).strip().casefold() == EITHER_GATEWAY
+        self._segment = request.segment and one_of(request.segment, SEGMENTS, "segment")
+        self._access = request.access and one_of(request.access, ACCESS_MODELS, "access model")
+        self._scripts: dict[object, Script] = {}
+        if not self._chooses:
+            self._preferences(self._script(None))
+
+    def check(self, recording: Recording, hints: bool = True) -> Outcome:
+        gateways = sorted((name for name in _GATEWAYS if recording.messages[name]), key=recording.messages.__getitem__)
+        if not self._chooses:
+            return self._check(None, recording, hints)
+        outcomes = [self._check(name, recording, hints) for name in reversed(gateways or _GATEWAYS[:1])]
+        outcome = max(outcomes, key=lambda each: sum(step.status in ("pass", "fail") for step in each.steps))
+        if not gateways:
+            return outcome
+        note = f"The script is {outcome.script}, from the traffic."
+        for other in set(gateways) - {outcome.script}:
+            note += f" The capture also holds {other}: check that with --script {other}."
+        return replace(outcome, notes=(note, *outcome.notes))
+
+    def _script(self, gateway: str | None) -> Script:
+        if gateway not in self._scripts:
+            self._scripts[gateway] = load_script(gateway or self._request.script, self._request.adjustment)
+        return self._scripts[gateway]
+
+    def _preferences(self, script: Script) -> Preferences:
+        scenarios = {scenario.id: scenario for scenario in script.scenarios}
+        what = f"scenario in {script.name} called"
+        named = [scenarios[one_of(typed, scenarios, what)] for typed in self._request.scenarios]
+        return Preferences(named, self._segment, self._access)
+
+    def _check(self, gateway: str | None, recording: Recording, hints: bool) -> Outcome:
+        script, request = self._script(gateway), self._request
+        timeline = build_timeline(recording, script.protocols, request.sessions, request.symbols)
+
+        def judged(script: Script) -> Outcome:
+            preferences = self._preferences(script)
+            return judge(script, OrderEntryMatcher(script, timeline, preferences.named), preferences)
+
+        outcome = judged(script)
+        if not any(recording.messages[protocol] for protocol in script.protocols):
+            wanted = " or ".join(_GATEWAYS if self._chooses else script.protocols)
+            return replace(outcome, notes=(f"The capture has no {wanted} traffic. It holds {recording.contents()}.",))
+        if hints and outcome.verdict != "pass":
+            for adjustment in likely_adjustments(script, timeline, request.adjustment):
+                gained = _passes(judged(load_script(gateway or request.script, adjustment))) - _passes(outcome)
+                if gained > 1:
+                    return replace(outcome, notes=(*outcome.notes, _hint(adjustment, gained)))
+        return outcome
+
+
+def _passes(outcome: Outcome) -> int:
+    return sum(step.status == "pass" for step in outcome.steps)
+
+
+def _hint(adjustment: Adjustment, gained: int) -> str:
+    offset, scale = adjustment.price_offset, adjustment.qty_scale
+    differences = [f"prices differ from the script's by {offset:+f}"] * bool(offset)
+    differences += [f"lots are {scale:f} times the script's"] * (scale != 1)
+    flags = [f"--price-offset {offset:f}"] * bool(offset) + [f"--qty-scale {scale:f}"] * (scale != 1)
+    what = " and ".join(differences) or "prices and lots are the printed ones"
+    return f"The run's {what}. With {' '.join(flags) or 'no adjustment'}, {gained} more steps pass."

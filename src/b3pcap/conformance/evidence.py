@@ -1,0 +1,77 @@
+"""Puts attempts and findings into the words of a report."""
+
+from collections.abc import Iterator
+
+from b3pcap.conformance.attempts import Attempt, Finding
+from b3pcap.conformance.events import Event
+from b3pcap.conformance.language.model import Line
+from b3pcap.conformance.language.vocabulary import ORDER_ENTRY, show_price
+from b3pcap.conformance.outcome import Difference, Evidence
+
+_BY_THE_CUSTOMER = ("connect", "disconnect")
+
+
+def evidence_of(attempt: Attempt) -> tuple[Evidence, ...]:
+    found: dict[tuple[float, str], Evidence] = {}
+    for event, line in attempt.proofs:
+        for each, own in _messages(event, line):
+            if (key := (each.index, each.kind)) not in found or own:
+                found[key] = describe(each, line, own)
+    return tuple(sorted(found.values(), key=lambda evidence: (evidence.frame, evidence.seq or 0)))
+
+
+def _messages(event: Event, line: Line) -> Iterator[tuple[Event, bool]]:
+    if not event.lost and not event.facts.get("summary") and not event.facts.get("other_side"):
+        yield event, True
+    for test in line.tests if event.support else ():
+        yield from ((each, False) for each in (event.support or {}).get(test.field.name, ()))
+
+
+def describe(event: Event, line: Line | None = None, own: bool = False) -> Evidence:
+    facts = event.facts
+    customers = facts.get("from_customer") or (event.kind in _BY_THE_CUSTOMER and facts.get("by") != "b3")
+    tests = line.tests if line and own else ()
+    return Evidence(
+        event.frame,
+        event.time,
+        "customer" if customers else "b3",
+        event.kind,
+        facts.get("message"),
+        facts.get("seq"),
+        event.session,
+        summary(event),
+        line.source if line else "",
+        {test.field.name: test.field.show(event.get(test.field.name)) for test in tests},
+    )
+
+
+def summary(event: Event) -> str:
+    facts = event.facts
+    if "says" in facts:
+        return str(facts["says"])
+    qty, price = (facts.get(name) for name in (("last_qty", "last_price") if "last_qty" in facts else ("qty", "price")))
+    words = [
+        facts.get("how", event.kind),
+        facts.get("request_id"),
+        facts.get("side") and ORDER_ENTRY.fields["side"].show(facts["side"]),
+        qty and (f"{qty}@{show_price(price)}" if price is not None else str(qty)),
+        facts.get("symbol"),
+        facts.get("text") and f'"{facts["text"]}"',
+    ]
+    return " ".join(str(word) for word in words if word)
+
+
+def difference(finding: Finding) -> Difference:
+    problem, hole = finding.problem, finding.hole
+    event, field = problem.event, problem.field
+    actual = field.show(problem.actual) if field else None if problem.actual is None else str(problem.actual)
+    doubt = f"{finding.doubt} (before frame {hole.frame})" if hole else finding.doubt
+    return Difference(event.frame, event.time, _subject(event), field.label if field else None, problem.expected, actual, doubt)
+
+
+def _subject(event: Event) -> str:
+    request = event.thread.request
+    if "says" in event.facts or not event.thread.is_order or request is None or "request_id" not in request.facts:
+        return summary(event)
+    order = f"{request.kind} {request.facts['request_id']}"
+    return order if event is request else f"{event.kind} {'of' if event in event.thread.changes else 'on'} {order}"

@@ -1,0 +1,1 @@
+"""The rule language: files to scripts, scenarios, steps and lines."""

@@ -1,0 +1,120 @@
+"""Parses the lines of a scenario's steps, and resolves each name to the line that made it."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+from b3pcap.conformance.language.model import SESSION, Line, Name
+from b3pcap.conformance.language.terms import RuleError, TermParser
+from b3pcap.conformance.language.vocabulary import Vocabulary
+from b3pcap.errors import suggestion
+
+_TERMS = re.compile(r'(?:[^\s"]|"[^"]*")+|"')
+_NAMES = re.compile(r"[A-Z]\w*(\+[A-Z]\w*)*")
+_COUNT = re.compile(r"x([1-9]\d{0,5})(\+?)", re.ASCII)
+
+
+class LineParser:
+    """Reads the lines of one scenario, in order."""
+
+    def __init__(self, vocabulary: Vocabulary, terms: TermParser, every: dict[str, str]) -> None:
+        self._vocabulary = vocabulary
+        self._terms = terms
+        self._every = every
+        self._names: dict[str, Name] = {SESSION.word: SESSION}
+        self._step = -1
+        self._sent: list[Line] = []
+
+    def begin_step(self) -> None:
+        self._step += 1
+        self._sent = []
+
+    def send(self, source: str) -> Line:
+        first, _, rest = source.strip().partition(" ")
+        first, *terms = _split(f"{self._vocabulary.shorthands.get(first, first)} {rest}")
+        kinds = _kinds(first, self._vocabulary.sends, self._vocabulary.shorthands)
+        words = self._take_names(terms)
+        makes = kinds[0] not in self._vocabulary.follows
+        if len(words) > 1:
+            raise RuleError(f"'{first}' takes one name")
+        made = Name(words[0] if words else "", self._step, len(self._sent))
+        names = (made,) if makes else self._subjects(words, first)
+        terms += _split(self._every.get(kinds[0], ""))
+        line = self._line(source, kinds, names, terms, self._vocabulary.sends[kinds[0]])
+        if line.quantifier == "open" or (line.is_group and kinds != ("order",)):
+            raise RuleError("of the things sent, only 'order' takes a count, as x5, x1+ or swept")
+        if makes and words:
+            self._names[made.word] = made
+        self._sent.append(line := replace(line, makes=makes, weight=line.weight + (line.count > 1)))
+        return line
+
+    def expect(self, source: str) -> Line:
+        first, *terms = _split(source)
+        kinds = _kinds(first, self._vocabulary.expects)
+        words = self._take_names(terms)
+        names = () if kinds == ("busted",) and not words and not self._sent else self._subjects(words, first)
+        line = self._line(source, kinds, names, terms, self._vocabulary.expects[kinds[0]])
+        if line.quantifier == "swept" or (line.count > 1 and line.quantifier == "each"):
+            raise RuleError("a result holds for each order of its name, or for x1+, x10+ and so on, or for 'open' ones")
+        if {"busted", "untouched"}.intersection(kinds) and (line.tests or len(kinds) > 1):
+            raise RuleError(f"'{first}' takes names and nothing else")
+        return line
+
+    def resting(self, source: str) -> Line:
+        terms = _split(source)
+        if terms == ["none"]:
+            return Line(source, ("none",), (), ())
+        if terms[0] == "desk":
+            return self._line(source, ("desk",), (), terms[1:], 0)
+        if not (words := self._take_names(terms)):
+            raise RuleError("what rests is 'none', or begins with an order's Name, or with 'desk'")
+        return self._line(source, ("resting",), self._subjects(words, "resting"), terms, 0)
+
+    def _line(
+        self, source: str, kinds: tuple[str, ...], names: tuple[Name, ...], terms: list[str], weight: int
+    ) -> Line:
+        line = Line(source, kinds, names, ())
+        tests = []
+        for term in terms:
+            if count := _COUNT.fullmatch(term):
+                line = replace(line, count=int(count[1]), quantifier="at_least" if count[2] else "each")
+            elif term in ("open", "swept"):
+                line = replace(line, quantifier="open" if term == "open" else "swept")
+            else:
+                tests += self._terms.tests(term, kinds[0], self._resolve)
+        weight += sum(test.weight for test in tests)
+        return Line(source, kinds, names, tuple(tests), False, line.count, line.quantifier, weight)
+
+    def _take_names(self, terms: list[str]) -> list[str]:
+        words = terms.pop(0).split("+") if terms and _NAMES.fullmatch(terms[0]) else []
+        for word in words:
+            if word.casefold() in self._terms.bare_words:
+                raise RuleError(f"'{word}' cannot be a name. Did you mean '{word.casefold()}'?")
+        return words
+
+    def _subjects(self, words: list[str], kind: str) -> tuple[Name, ...]:
+        if words:
+            return tuple(map(self._resolve, words))
+        if not self._sent:
+            raise RuleError(f"'{kind}' needs the Name of what it is about, since the step sends nothing before it")
+        return self._sent[-1].names
+
+    def _resolve(self, word: str) -> Name:
+        if word not in self._names:
+            raise RuleError(f"no earlier line makes '{word}'. {suggestion(word, self._names)}")
+        return self._names[word]
+
+
+def _split(source: str) -> list[str]:
+    terms: list[str] = _TERMS.findall(source)
+    if '"' in terms:
+        raise RuleError("a quotation mark is not closed")
+    return terms
+
+
+def _kinds(text: str, valid: Collection[str], shorthands: Collection[str] = ()) -> tuple[str, ...]:
+    kinds = tuple(text.split("|"))
+    for kind in kinds:
+        if kind not in valid:
+            raise RuleError(f"unknown event '{kind}'. {suggestion(kind, [*valid, *shorthands])}")
+    return kinds

@@ -1,0 +1,147 @@
+"""Parses one term of a rule line, such as `buy`, `100@20.00` or `reason=103|107`, into tests."""
+
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from functools import cache, lru_cache
+
+from b3pcap.conformance.language.model import Adjustment, Bound, Name, Test, loosely
+from b3pcap.conformance.language.vocabulary import (
+    ALIASES,
+    COMMONPLACE,
+    PRICE_SCALE,
+    TAG_NAMES,
+    Field,
+    Value,
+    Vocabulary,
+)
+from b3pcap.errors import suggestion
+
+_COMPARISON = re.compile(r"([\w()]+)(!=|>=|<=|=|>|<|~)(.+)", re.DOTALL)
+_NUMBER = re.compile(r"-?\d{1,20}([.,]\d{1,20})?", re.ASCII)
+_TAG = re.compile(r"\d{1,9}|distinct\(\d{1,9}\)", re.ASCII)
+
+
+class RuleError(Exception):
+    """A mistake in a line; the loader adds the file and the line number."""
+
+
+@lru_cache(maxsize=4096)
+def tag_value(text: str) -> Value:
+    """A wire value in the form in which it is compared: 02, 2 and 2.0 are one number."""
+    return Decimal(text) if _NUMBER.fullmatch(text) and "," not in text else text
+
+
+@cache
+def tag_field(name: str) -> Field:
+    label = f"{TAG_NAMES[name]}({name})" if name in TAG_NAMES else f"tag {name}" if name.isdigit() else name
+    return Field(name, label, "tag", weight=1)
+
+
+class TermParser:
+    def __init__(self, vocabulary: Vocabulary, adjustment: Adjustment) -> None:
+        self._fields = vocabulary.fields
+        self._adjustment = adjustment
+        self.bare_words = {word: field for field in self._fields.values() if field.bare for word in field.words}
+        self._known: dict[tuple[str, str], list[Test]] = {}
+
+    def tests(self, term: str, kind: str, resolve: Callable[[str], Name]) -> list[Test]:
+        if (tests := self._known.get((term, kind))) is None:
+            tests = [
+                self._test(self._field(name, kind), operator, value, resolve)
+                for name, operator, value in self._comparisons(term)
+            ]
+            if not any(test.references for test in tests):
+                self._known[term, kind] = tests
+        return tests
+
+    def _comparisons(self, term: str) -> list[tuple[str, str, str]]:
+        if match := _COMPARISON.fullmatch(term):
+            return [(match[1], match[2], match[3])]
+        if "@" in term:
+            qty, _, price = term.partition("@")
+            return [(name, "=", value) for name, value in (("qty", qty), ("price", price)) if value or name == "price"]
+        if field := self.bare_words.get(term.partition("|")[0]):
+            return [(field.name, "=", term)]
+        raise RuleError(f"unknown word '{term}'. {suggestion(term, self.bare_words)}")
+
+    def _field(self, name: str, kind: str) -> Field:
+        if _TAG.fullmatch(name):
+            return tag_field(name)
+        if field := self._fields.get(ALIASES.get(kind, {}).get(name, name)):
+            return field
+        raise RuleError(f"unknown field '{name}'. {suggestion(name, self._fields)}")
+
+    def _test(self, field: Field, operator: str, text: str, resolve: Callable[[str], Name]) -> Test:
+        if operator == "~":
+            if not loosely(text):
+                raise RuleError(f"'{field.name}~' needs some words to look for")
+            return Test(field, f"a text with {text}", phrases=(loosely(text),), weight=field.weight)
+        if operator not in ("=", "!="):
+            return self._limit(field, operator, text)
+        values: set[Value | None] = set()
+        ranges: list[tuple[Bound, Bound]] = []
+        patterns, references, shown = [], [], []
+        for option in text.split("|"):
+            if option == "none":
+                values.add(None)
+            elif option == "any" or ("*" in option and not field.words and field.type in ("text", "tag")):
+                patterns.append("*" if option == "any" else option)
+                option = "a value" if option == "any" else option
+            elif option.startswith("@"):
+                word, _, fact = option[1:].partition(".")
+                references.append((resolve(word), self._field(fact, "").name if fact else field.name))
+                option = f"that of {word}"
+            elif ".." in option:
+                low, high = (self._number(field, end) if end else None for end in option.split("..", 1))
+                ranges.append((low, high))
+                option = _show_range(field, low, high)
+            else:
+                values.add(value := self._value(field, option))
+                option = field.show(value)
+            shown.append(option)
+        negated = operator == "!="
+        wanted = ("anything but " if negated else "") + " or ".join(shown)
+        weight = 0 if negated or references or COMMONPLACE.intersection(text.split("|")) else field.weight
+        return Test(
+            field, wanted, negated, frozenset(values), tuple(ranges), tuple(patterns), (), tuple(references), weight
+        )
+
+    def _limit(self, field: Field, operator: str, text: str) -> Test:
+        bound = self._number(field, text)
+        step = 0 if operator.endswith("=") else 1 if isinstance(bound, int) else Decimal("1e-20")
+        span = (bound + step, None) if operator[0] == ">" else (None, bound - step)
+        words = {">=": "at least", "<=": "at most", ">": "more than", "<": "less than"}[operator]
+        return Test(field, f"{words} {field.show(bound)}", ranges=(span,), weight=field.weight)
+
+    def _value(self, field: Field, text: str) -> Value:
+        if text in field.words:
+            return field.words[text]
+        if text.startswith('"'):  # a wire value for which the language has no word
+            return text.strip('"')
+        if field.words:
+            raise RuleError(f"unknown value '{text}' for {field.name}. {suggestion(text, field.words)}")
+        if field.type == "text" or (field.type == "tag" and not _NUMBER.fullmatch(text)):
+            return text
+        return self._number(field, text)
+
+    def _number(self, field: Field, text: str) -> int | Decimal:
+        if field.type == "text" or not _NUMBER.fullmatch(text):
+            raise RuleError(f"'{text}' is not a number that {field.name} can have")
+        number = Decimal(text.replace(",", "."))
+        if field.type == "tag":
+            return number
+        if field.type == "price":
+            number = (number + self._adjustment.price_offset) * PRICE_SCALE
+        elif not text.lstrip("-").isdigit():
+            raise RuleError(f"{field.name} takes a whole number with no separator, not '{text}'")
+        elif field.type == "qty":
+            number *= self._adjustment.qty_scale
+        # A scale may leave a fraction of a lot in a scenario that was not run; no order then matches it.
+        return int(number) if number == int(number) else number
+
+
+def _show_range(field: Field, low: Bound, high: Bound) -> str:
+    if low is None or high is None:
+        return f"at most {field.show(high)}" if low is None else f"at least {field.show(low)}"
+    return f"{field.show(low)} to {field.show(high)}"

@@ -1,0 +1,68 @@
+"""Tells quickly which steps an event could begin, and how far it is from each."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+from b3pcap.conformance.attempts import Openings
+from b3pcap.conformance.events import Event
+from b3pcap.conformance.language.model import Line, Scenario, Step, Test
+
+NONE = Openings({}, ())
+MOST_MISMATCHES = 2
+_MOST_REMEMBERED = 50_000
+
+
+class OpeningIndex:
+    """For one kind of event. Each line is a bit, so that one look-up a field tries the event against them all."""
+
+    def __init__(self, entries: Sequence[tuple[int, Step, Line]], may_start: Callable[[Step, int], bool]) -> None:
+        self._entries = entries
+        self._may_start = may_start
+        self._tests: defaultdict[str, list[tuple[int, Test]]] = defaultdict(list)
+        for position, (_, _, line) in enumerate(entries):
+            for test in line.tests:
+                if not test.references and test.field.name != "together":
+                    self._tests[test.field.name].append((1 << position, test))
+        self._failing: dict[str, dict[object, int]] = {name: {} for name in self._tests}
+        self._openings: dict[tuple[int, int, int], Openings] = {}
+
+    def openings(self, event: Event, strict: bool) -> Openings:
+        """Unless `strict`, an event may be a near miss of any step of its kind."""
+        once = twice = thrice = 0
+        for name, known in self._failing.items():
+            value = event.get(name)
+            if value is None and event.lost:
+                continue
+            if (failing := known.get(value)) is None:
+                failing = 0
+                for bit, test in self._tests[name]:
+                    failing |= 0 if test.holds(value) else bit
+                if len(known) < _MOST_REMEMBERED:
+                    known[value] = failing
+            thrice |= twice & failing
+            twice |= once & failing
+            once |= failing
+        key = (once, twice, thrice if strict else 0)
+        if key not in self._openings:
+            self._openings[key] = self._group(*key)
+        return self._openings[key]
+
+    def _group(self, once: int, twice: int, thrice: int) -> Openings:
+        fewest: dict[tuple[int, Step], int] = {}
+        for position, (scenario, step, _) in enumerate(self._entries):
+            if not thrice >> position & 1:
+                mismatches = (once >> position & 1) + (twice >> position & 1)
+                fewest[scenario, step] = min(mismatches, fewest.get((scenario, step), mismatches))
+        by_scenario = defaultdict(list)
+        for (scenario, step), mismatches in fewest.items():
+            by_scenario[scenario].append((step, mismatches))
+        starts = [(*key, mismatches) for key, mismatches in fewest.items() if self._may_start(key[1], mismatches)]
+        return Openings(dict(by_scenario), starts)
+
+
+def first_steps(scenarios: Sequence[Scenario]) -> set[Step]:
+    return {
+        next(step for step in scenario.steps if step.lines)
+        for scenario in scenarios
+        if any(s.lines for s in scenario.steps)
+    }

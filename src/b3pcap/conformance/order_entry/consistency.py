@@ -1,0 +1,79 @@
+"""What every report must agree with, whatever the step: its own request, its order, and the trades before it."""
+
+from collections.abc import Iterator
+
+from b3pcap.conformance.attempts import Certainty, Problem
+from b3pcap.conformance.events import Event, Thread
+from b3pcap.conformance.language.model import Line
+from b3pcap.conformance.language.terms import tag_field
+from b3pcap.conformance.language.vocabulary import ORDER_ENTRY, Field
+
+_FIELDS = {
+    **ORDER_ENTRY.fields,
+    "ticker": Field("ticker", "Symbol(55)"),
+    "security_id": Field("security_id", "SecurityID(48)"),
+    "434": tag_field("434"),
+    "442": tag_field("442"),
+}
+_IDENTITY = ("side", "ticker", "security_id")
+_TERMS = ("qty", "price", "tif", "type", "stop_price", "min_qty", "disclosed")
+_TRADE = ("last_qty", "last_price", "442", *_IDENTITY)
+_STATUSES = {"accepted": ("0",), "cancelled": ("4", "C")}
+_RESPONSE_TO = {"cancel": 1, "replace": 2}
+
+
+def inconsistencies(line: Line, report: Event, blame: Event | None, fill: Event | None = None) -> list[Problem]:
+    """`fill` is the trade that a bust cancels."""
+    problems = []
+    for name, due in _due_values(report, fill):
+        actual = report.get(name)
+        if actual is not None and actual != due:
+            certainty = Certainty.WRONG_UNLESS_HOLE if name == "cum" else Certainty.WRONG
+            field, since = _FIELDS[name], report.thread.since
+            problems.append(Problem(certainty, line, report, field.show(due), actual, field, since, blame))
+    return problems
+
+
+def _due_values(report: Event, fill: Event | None) -> Iterator[tuple[str, object]]:
+    facts, kind, request = report.facts, report.kind, report.answers
+    if fill:
+        yield from ((name, value) for name in _TRADE if (value := fill.get(name)) is not None)
+        return
+    if kind in ("rejected", "refused"):
+        if kind == "rejected" and request and request.kind in _RESPONSE_TO:
+            yield "434", _RESPONSE_TO[request.kind]
+        return
+    if (order := report.thread.request) and not facts.get("leg"):
+        yield from ((name, order.facts[name]) for name in _IDENTITY if name in order.facts)
+    if request and kind in ("accepted", "replaced"):
+        # A market order is shown as the limit order that it becomes, and so is a stop that has woken.
+        turns = request.facts.get("type") in ("K", "1", "4") and facts.get("type") == "2"
+        yield from (
+            (name, request.facts[name]) for name in _TERMS if name in request.facts and not (turns and name == "type")
+        )
+    if kind in _STATUSES and facts.get("status") not in _STATUSES[kind]:
+        yield "status", _STATUSES[kind][0]
+    if kind == "fill" and "leaves" in facts:
+        yield "status", "1" if facts["leaves"] else "2"
+    elif kind == "cancelled":
+        yield "leaves", 0
+    elif kind == "accepted" and "qty" in facts:
+        yield "leaves", facts["qty"]
+    if facts.get("traded") is not None and kind != "other_fill":
+        yield "cum", facts["traded"]
+
+
+def bust_for(fill: Event, thread: Thread, used: set[Event]) -> Event | None:
+    """A bust names its trade by ExecRefID, or else by the trade number; with neither, its size and price tell."""
+    for bust in thread.reports:
+        if bust.kind != "bust" or bust in used or bust.index < fill.index:
+            continue
+        if "exec_ref_id" in bust.facts:
+            named = bust.facts["exec_ref_id"] == fill.facts.get("exec_id")
+            named &= bust.facts.get("symbol") == fill.facts.get("symbol")
+        else:
+            keys = ("trade_id",) if "trade_id" in bust.facts else ("last_qty", "last_price")
+            named = all(bust.facts.get(key) == fill.facts.get(key) for key in (*keys, "symbol", "side"))
+        if named:
+            return bust
+    return None

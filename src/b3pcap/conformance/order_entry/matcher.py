@@ -1,0 +1,153 @@
+"""Offers the alignment its attempts at the steps of an order-entry script."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from itertools import islice
+
+from b3pcap.conformance.attempts import Attempt, Context, Finding, Openings
+from b3pcap.conformance.events import Event, after
+from b3pcap.conformance.language.model import Line, Scenario, Script, Step
+from b3pcap.conformance.language.vocabulary import TELLING
+from b3pcap.conformance.openings import NONE, OpeningIndex, first_steps
+from b3pcap.conformance.order_entry import settling
+from b3pcap.conformance.order_entry.actions import ActionFinder
+from b3pcap.conformance.order_entry.results import DECISIVE, Judge
+from b3pcap.conformance.order_entry.timeline import Timeline
+
+_MOST_SECOND_TRIES = 3
+_REQUESTS = ("order", "replace", "cancel", "cross", "mass_cancel", "declare", "withdraw", "define", "exercise")
+
+
+class OrderEntryMatcher:
+    def __init__(self, script: Script, timeline: Timeline, named: Collection[Scenario]) -> None:
+        self._timeline = timeline
+        self._finder = ActionFinder(timeline)
+        self._scenarios = {step: scenario for scenario in script.scenarios for step in scenario.steps}
+        self._first = first_steps(script.scenarios)
+        self._named = named
+        self._successors: dict[Step, Step | None] = {}
+        entries: defaultdict[str, list[tuple[int, Step, Line]]] = defaultdict(list)
+        for number, scenario in enumerate(script.scenarios):
+            steps = [step for step in scenario.steps if step.lines]
+            self._successors.update(zip(steps, [*steps[1:], None], strict=False))
+            for step in steps:
+                for kind in step.opener.kinds:
+                    entries["bust" if kind == "busted" else kind].append((number, step, step.opener))
+        self._indexes = {kind: OpeningIndex(own, self._may_start) for kind, own in entries.items()}
+        self._openings: dict[Event, Openings] = {}
+        self._attempts: dict[tuple[Step, Event], Sequence[Attempt]] = {}
+        self._scripted = self._scripted_instruments()
+
+    def _may_start(self, step: Step, mismatches: int) -> bool:
+        if step.linked:
+            return False
+        if step in self._first:
+            return mismatches <= 1
+        return not mismatches and (step.telling or step.block == step.index or self._scenarios[step].any_time)
+
+    def _scripted_instruments(self) -> set[object]:
+        """Where a run could be. On the others, an order that any step would take begins nothing."""
+        instruments: set[object] = set()
+        for event in self._timeline.events:
+            if index := self._indexes.get(event.kind):
+                openings = self._openings[event] = index.openings(event, strict=event.kind == "order")
+                if event.kind == "order" and event.facts["symbol"] not in instruments:
+                    told = any(not wrong and step.opener.weight >= TELLING for _, step, wrong in openings.starts)
+                    if told or any(report.kind == "rejected" for report in event.thread.reports):
+                        instruments.add(event.facts["symbol"])
+        return instruments
+
+    def events(self) -> Iterable[Event]:
+        return self._openings
+
+    def openings(self, event: Event) -> Openings:
+        openings = self._openings.get(event, NONE)
+        if event.kind != "order":
+            return openings
+        return Openings(
+            openings.by_scenario, [start for start in openings.starts if self._promising(event, *start[1:])]
+        )
+
+    def _promising(self, order: Event, step: Step, mismatches: int) -> bool:
+        """Spares the work of a whole attempt where it could not begin a run."""
+        if step.opener.is_group:
+            return not mismatches
+        if step in self._first:
+            return order.facts["symbol"] in self._scripted or self._scenarios[step] in self._named
+        outcome = next((report.kind for report in order.thread.reports if report.kind in DECISIVE), None)
+        for line in step.expects:
+            if line.names == step.opener.names and DECISIVE.intersection(line.kinds):
+                return outcome is None or outcome in line.kinds
+        return True
+
+    def attempts(self, step: Step, event: Event, context: Context) -> Sequence[Attempt]:
+        if step.linked and not self._concerns(step, event, context):
+            return ()
+        if not step.self_contained:
+            return self._find(step, event, context)
+        if (step, event) not in self._attempts:
+            self._attempts[step, event] = self._find(step, event, Context(position=event.index - 1))
+        return self._attempts[step, event]
+
+    def _concerns(self, step: Step, event: Event, context: Context) -> bool:
+        if event.index <= context.proved.get(event.thread, event.index):
+            return False
+        names = step.opener.names
+        return not names or any(event.thread in context.bindings.get(name, ()) for name in names)
+
+    def _find(self, step: Step, event: Event, context: Context) -> list[Attempt]:
+        opener = step.opener
+        if step.sends and opener.is_group:
+            swept = opener.quantifier == "swept"
+            if not (self._finder.could_be_swept(event) if swept else self._finder.opens_group(opener, event)):
+                return []
+        tried: list[list[list[Event]]] = []
+        attempts: list[Attempt] = []
+
+        def judge(actions: list[list[Event]]) -> bool:
+            if actions in tried or (step.sends and (not actions or actions[0][0] is not event)):
+                return False
+            tried.append(actions)
+            attempts.append(Judge(self._timeline, step, self._successors[step], event, context).attempt(actions))
+            return attempts[-1].holds
+
+        def find(banned: set[Event], nearest: bool = False) -> list[list[Event]]:
+            return self._finder.find(step, event, context.bindings, context.position, banned, nearest)
+
+        banned: set[Event] = set()
+        holds = judge(first := find(banned))
+        if len(step.sends) < 2 or not attempts:
+            return attempts
+        # A later message of the step may have been botched and sent again, or be another step's.
+        for _ in range(_MOST_SECOND_TRIES):
+            blamed = next((p.blame for p in attempts[-1].problems if p.blame and p.blame is not event), None)
+            if holds or blamed is None or blamed in banned:
+                break
+            banned.add(blamed)
+            if len(again := find(banned)) == len(step.sends):
+                holds = judge(again)
+        if not holds or self._interrupted(first):
+            judge(find(set(), nearest=True))
+            for length in range(1, len(first)):
+                judge(first[:length])
+        return attempts
+
+    def _interrupted(self, actions: list[list[Event]]) -> bool:
+        """Whether the customer did other things between the step's messages, which may then be two steps'."""
+        own = [event for events in actions for event in events]
+        session = self._timeline.sessions[own[0].session]
+        between = after(session.actions, own[0].index, own[-1].index)
+        return any(event.kind != "connect" for event in islice(between, len(own) + 2) if event not in own)
+
+    def settle(self, attempt: Attempt, following: Attempt | None, moved_on: float) -> list[Finding]:
+        return settling.settle(self._timeline, self._scenarios[attempt.step], attempt, following, moved_on)
+
+    def hidden_by(self, step: Step, sessions: Iterable[str], since: float, until: float) -> Finding | None:
+        return settling.hidden_by(self._timeline, step, sessions, since, until)
+
+    def unchecked(self, attempt: Attempt) -> list[str]:
+        orders = [line.source.removeprefix("desk ") for line in attempt.step.resting if line.kinds == ("desk",)]
+        return [f"The desk's orders on the book ({', '.join(orders)}) show only in market data."] if orders else []
+
+    def requests(self) -> Iterable[Event]:
+        return (event for event in self._timeline.events if event.kind in _REQUESTS and not event.lost)

@@ -1,0 +1,71 @@
+"""Works out, along one order's life, what rests after each report and what each change means."""
+
+from decimal import Decimal
+from typing import Any
+
+from b3pcap.conformance.events import Event, Thread, by_index
+
+_KEPT_BY_REPLACE = ("type", "tif", "price", "qty")
+
+
+def describe_order(thread: Thread, strategies: dict[str, int]) -> None:
+    request = thread.request
+    terms: dict[str, Any] = dict(request.facts) if request else {}
+    open_qty, open_price = None, terms.get("price")
+    traded = 0 if request else None  # unknown for an order that began before the capture
+    if request:
+        request.facts["defined"] = request.facts["symbol"] in strategies
+    events = sorted(thread.changes + thread.reports, key=by_index) if thread.changes else thread.reports
+    for event in events:
+        facts, kind = event.facts, event.kind
+        if kind == "replace" and not event.lost:
+            facts["account_change"] = _account_change(event, terms.get("account"))
+            for name in _KEPT_BY_REPLACE:
+                if name not in facts and name in terms and (name != "price" or facts.get("type") in ("2", "4", "P")):
+                    facts[name] = terms[name]
+        elif kind in ("accepted", "replaced", "restated", "triggered", "fill"):
+            open_qty = facts.get("leaves", facts.get("qty") if kind == "accepted" else open_qty)
+            # What is left of a market order rests at the price at which it traded.
+            open_price = facts.get("price", facts.get("last_price") if terms.get("type") == "K" else open_price)
+            if kind == "replaced" and event.answers:
+                terms |= event.answers.facts
+            elif kind == "fill" and traded is not None:
+                traded += facts.get("last_qty", 0)
+        elif kind in ("cancelled", "expired") or (kind in ("rejected", "refused") and open_qty is None):
+            open_qty = 0
+        elif kind == "bust" and not facts.get("leg"):
+            traded = None  # whether CumQty falls is confirmed for one gateway only
+        facts["open_qty"], facts["open_price"], facts["traded"] = open_qty, open_price, traded
+    if any(report.kind == "fill" for report in thread.reports):
+        _count_legs(thread, strategies.get(terms.get("symbol", "")))
+
+
+def _account_change(replace: Event, before: str | None) -> str:
+    account = replace.facts.get("account")
+    if replace.get("581") == 38:
+        return "removed"
+    return "kept" if account in (None, before) else "added" if before is None else "changed"
+
+
+def _count_legs(thread: Thread, defined_legs: int | None) -> None:
+    """Gives each fill its legs' reports, which B3 may send before or after it."""
+    fills = [report for report in thread.reports if report.kind == "fill"]
+    legs: dict[Event, list[Event]] = {fill: [] for fill in fills}
+    others = [report for report in thread.reports if report.kind == "other_fill"]
+    legs_first = bool(fills and others and others[0].index < fills[0].index)
+    owner = None
+    for report in reversed(thread.reports) if legs_first else thread.reports:
+        if report.kind == "fill":
+            owner = report
+        elif report.kind == "other_fill" and owner:
+            legs[owner].append(report)
+    for fill, own in legs.items():
+        if not own and "\x01555=" not in fill.facts.get("tags", "") and not defined_legs:
+            fill.facts.update(legs=0, leg_sides=0, legs_missing=2)
+            continue
+        announced = fill.get("393")
+        due = max(defined_legs or 2, int(announced) if isinstance(announced, Decimal) else 0)
+        fill.facts["legs"] = len({leg.facts.get("symbol") for leg in own}) or fill.get("distinct(600)")
+        fill.facts["leg_sides"] = len({leg.facts.get("side") for leg in own})
+        fill.facts["legs_missing"] = max(0, due - len({leg.facts.get("symbol") for leg in own if leg.get("442") == 2}))
+        fill.support = dict.fromkeys(("legs", "leg_sides", "legs_missing"), own)

@@ -1,0 +1,78 @@
+"""Turns the linked order-entry table into events, and the events into a timeline."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import is_valid, to_numpy
+from b3pcap.conformance.events import Event
+from b3pcap.conformance.order_entry.connections import add_connections
+from b3pcap.conformance.order_entry.threads import add_threads
+from b3pcap.conformance.order_entry.timeline import Timeline
+from b3pcap.conformance.recording import Recording
+from b3pcap.errors import InputError, suggestion
+from b3pcap.protocols.order_events import Kind
+
+_KINDS = {kind.value: kind.name.lower() for kind in Kind}
+_RENAMED = {"type": "message", "ord_type": "type", "symbol": "ticker", "resent": "flagged"}
+_UNUSED = {"place", "origin_time", "secondary_order_id", "working"}
+
+
+def _read_events(recording: Recording, protocols: Collection[str]) -> list[Event]:
+    events = []
+    for batch in recording.order_events:
+        names = [name for name in batch.schema.names if name not in _UNUSED]
+        rows: list[dict[str, Any]] = [{} for _ in range(batch.num_rows)]
+        for name in names:
+            fact = _RENAMED.get(name, name)
+            for row, value in _present(batch.column(name)):
+                rows[row][fact] = value
+        for facts in rows:
+            if "protocol" in facts and facts["protocol"] not in protocols:
+                continue
+            if instrument := facts.get("ticker") or facts.get("security_id"):
+                facts["symbol"] = str(instrument)
+            kind, session = _KINDS[facts["kind"]], facts.get("session", "")
+            events.append(Event(facts["event"], kind, facts["frame"], facts.get("time", 0), session, facts))
+    return events
+
+
+def _present(column: pa.Array) -> Iterable[tuple[int, Any]]:
+    """The values that are not null, each with its row. Prices come as mantissas, and times as nanoseconds."""
+    rows = np.flatnonzero(is_valid(column))
+    if pa.types.is_string(column.type) or pa.types.is_dictionary(column.type):
+        return zip(rows.tolist(), column.drop_null().to_pylist(), strict=True)
+    return zip(rows.tolist(), to_numpy(column)[rows].tolist(), strict=True)
+
+
+def build_timeline(
+    recording: Recording, protocols: Collection[str], sessions: Collection[str], symbols: Collection[str]
+) -> Timeline:
+    """Empty `sessions` or `symbols` keep all."""
+    rows = _read_events(recording, protocols)
+    endpoints = {}
+    for row in rows:
+        if row.facts["connection"] not in endpoints:
+            source, target = recording.endpoints[row.facts["flow"]]
+            endpoints[row.facts["connection"]] = (source, target) if row.facts["from_customer"] else (target, source)
+    timeline = Timeline()
+    session_names = ((row.session, (row.session, *row.session.split("->"))) for row in rows if row.session)
+    business = add_connections(timeline, rows, endpoints, _meant(sessions, session_names, "session"))
+    instruments = (row.facts for row in business if row.facts.get("symbol"))
+    symbol_names = ((facts["symbol"], (facts["symbol"], facts.get("security_id"))) for facts in instruments)
+    add_threads(timeline, business, _meant(symbols, symbol_names, "symbol"))
+    timeline.sort()
+    return timeline
+
+
+def _meant(typed: Collection[str], known: Iterable[tuple[str, tuple[object, ...]]], what: str) -> set[str]:
+    """The things that the user named, each by any of its names and in any letter case."""
+    names = [(thing, str(name)) for thing, own in dict.fromkeys(known if typed else ()) for name in own if name]
+    meant: set[str] = set()
+    for word in typed if names else ():
+        if not (things := {thing for thing, name in names if name.casefold() == word.casefold()}):
+            raise InputError(f"the capture has no {what} '{word}'. {suggestion(word, (name for _, name in names))}")
+        meant |= things
+    return meant

@@ -1,0 +1,129 @@
+"""Decides what holes and the end of the capture leave of an attempt's problems."""
+
+from collections.abc import Iterable
+
+from b3pcap.conformance.attempts import Attempt, Certainty, Finding, Problem
+from b3pcap.conformance.events import NEVER, Event, Thread, after, next_index
+from b3pcap.conformance.language.model import Line, Scenario, Step
+from b3pcap.conformance.order_entry.actions import SCENARIO_TIME
+from b3pcap.conformance.order_entry.results import PROMPT, disturbance, disturbs
+from b3pcap.conformance.order_entry.timeline import Session, Timeline
+
+ENDS = "the capture ends where the proof would be"
+HOLE = "the capture has a hole where the proof would be"
+
+_FROM_THE_DESK = {"fill", "other_fill", "triggered", "cancelled", "expired", "busted", "quote", "quote_status"}
+_SESSION_REPORTS = {"negotiate", "logon", "heartbeat", "logout", "closed", "recovery", "gap_fill"}
+_SESSION_SENDS = {"negotiate", "connect", "logon", "heartbeat", "resend", "disconnect"}
+_BY_ITSELF = (100, 101, 102, 103, 107, 200, 201, 202, 211)  # reasons that the desk's tidying up never has
+
+
+def settle(
+    timeline: Timeline, scenario: Scenario, attempt: Attempt, following: Attempt | None, moved_on: float
+) -> list[Finding]:
+    findings = [_settle(timeline, attempt, problem, moved_on) for problem in attempt.problems]
+    if attempt.holds:
+        for line, thread, since in attempt.watched:
+            findings.append(_watch(timeline, scenario, attempt, following, line, thread, since))
+    return [finding for finding in findings if finding]
+
+
+def _settle(timeline: Timeline, attempt: Attempt, problem: Problem, moved_on: float) -> Finding | None:
+    certainty, line, event = problem.certainty, problem.line, problem.event
+    session = timeline.sessions[event.session]
+    if certainty is Certainty.WRONG:
+        return Finding(problem, None)
+    if certainty is Certainty.UNPROVED:
+        holes = [hole for hole in session.customer_holes if hole.index <= event.index + 1]
+        return Finding(problem, HOLE, holes[-1] if holes else None)
+    sent = line in attempt.step.sends
+    until = event.facts.get("arrived", event.index)
+    if certainty is Certainty.MISSING:
+        until = _closer(session, attempt, line, moved_on)
+    elif event.facts.get("summary"):
+        until = _heard_after(session, event, PROMPT)
+    since = attempt.opening.index if problem.since is None else min(problem.since, event.index)
+    of_session = bool(_SESSION_REPORTS.union(_SESSION_SENDS).intersection(line.kinds)) or not event.thread.is_order
+    if hole := _hole(session, since, next_index(session.heard, until), of_session, sent or of_session):
+        return Finding(problem, HOLE, hole)
+    if certainty is Certainty.RIGHT_UNLESS_HOLE:
+        return None
+    return Finding(problem, ENDS if until == NEVER and certainty is Certainty.MISSING else None)
+
+
+def _closer(session: Session, attempt: Attempt, line: Line, moved_on: float) -> float:
+    """The first thing that shows that a missing message will not come."""
+    last = max((proof.event for proof in attempt.proofs), key=lambda event: event.index, default=attempt.opening)
+    actions = [proof.event for proof in attempt.proofs if proof.line in attempt.step.sends]
+    at_once = any(e.kind in ("cancel", "mass_cancel", "resend") or e.facts.get("tif") in ("3", "4") for e in actions)
+    waits = line in attempt.step.sends or (not at_once and _FROM_THE_DESK.intersection(line.kinds))
+    heard = _heard_after(session, last, SCENARIO_TIME if waits else PROMPT)
+    return min(heard, next_index(session.ends, last.index), moved_on if waits and moved_on > last.index else NEVER)
+
+
+def _heard_after(session: Session, event: Event, delay: int) -> float:
+    later = after(session.heard, event.index)
+    return next((heard.index for heard in later if heard.time >= event.time + delay), NEVER)
+
+
+def _hole(session: Session, since: float, until: float, of_session: bool, customers: bool) -> Event | None:
+    holes = [hole for hole in after(session.b3_holes, since, until) if of_session or not hole.facts.get("harmless")]
+    if customers:
+        holes += after(session.customer_holes, since, until)
+    return holes[0] if holes else None
+
+
+def _watch(
+    timeline: Timeline,
+    scenario: Scenario,
+    attempt: Attempt,
+    following: Attempt | None,
+    line: Line,
+    thread: Thread,
+    since: float,
+) -> Finding | None:
+    """An order that rests, or must stay untouched, is watched until the next step begins."""
+    step = attempt.step
+    last = max((proof.event for proof in attempt.proofs), key=lambda event: event.index)
+    session = timeline.sessions[(thread.request or last).session]
+    later = [each for each in scenario.steps[step.index + 1 :] if not each.unobservable]
+    negative = line.kinds == ("untouched",)
+    if following and later and following.step is later[0]:
+        until = following.opening.index
+    elif negative or (later and later[0].sends):
+        until = min(next_index(session.actions, last.index), next_index(session.ends, last.index))
+        until = min(until, _heard_after(session, last, SCENARIO_TIME if later else PROMPT))
+    else:
+        until = last.index
+    needed = any(name in each.uses for each in later for name in line.names)
+    for report in after(thread.reports, since, until):
+        if disturbs(report) and (needed or report.kind != "cancelled" or report.facts.get("reason") in _BY_ITSELF):
+            return Finding(disturbance(line, report), None)
+
+    problem = Problem(Certainty.RIGHT_UNLESS_HOLE, line, last, f"'{line.source}'")
+    end = until if negative else last.facts.get("arrived", last.index)
+    hole = _hole(session, since, next_index(session.heard, end) if negative else end, False, False)
+    if hole and not _confirmed(thread, hole):
+        return Finding(problem, HOLE, hole)
+    if negative and until == NEVER and _heard_after(session, last, PROMPT) == NEVER:
+        return Finding(problem, ENDS)
+    return None
+
+
+def _confirmed(thread: Thread, hole: Event) -> bool:
+    """Whether the order's next report shows that the hole hid nothing about it."""
+    report = next((each for each in after(thread.reports, hole.index) if "cum" in each.facts), None)
+    return report is not None and report.kind != "bust" and report.facts["cum"] == report.facts.get("traded")
+
+
+def hidden_by(timeline: Timeline, step: Step, sessions: Iterable[str], since: float, until: float) -> Finding | None:
+    line = step.opener
+    of_session = bool(_SESSION_SENDS.intersection(line.kinds))
+    for session in (timeline.sessions[name] for name in sessions):
+        hole = _hole(session, since, next_index(session.heard, until), of_session, of_session)
+        # A request that was lost alone is known from its answer, so it takes a hole on each side to hide one.
+        if hole and (of_session or not step.sends or any(after(session.customer_holes, since, until))):
+            return Finding(Problem(Certainty.MISSING, line, hole, f"'{line.source}'"), HOLE, hole)
+        if not step.sends and until == NEVER and session.heard and next_index(session.ends, since) == NEVER:
+            return Finding(Problem(Certainty.MISSING, line, session.heard[-1], f"'{line.source}'"), ENDS)
+    return None

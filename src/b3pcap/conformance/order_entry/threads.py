@@ -1,0 +1,196 @@
+"""Threads the business messages: each order's life, and each forward, strategy, exercise or mass cancel."""
+
+from collections.abc import Collection
+from datetime import UTC, datetime
+
+from b3pcap.conformance.events import SECOND, UNTHREADED, Event, Thread, by_index
+from b3pcap.conformance.order_entry.order_state import describe_order
+from b3pcap.conformance.order_entry.timeline import Timeline
+
+_NEW_ORDERS = ("order", "cross")
+_CHANGES = ("replace", "cancel")
+_OTHER_REQUESTS = {"quote_status": "declare", "quote_rejected": "declare", "quote": "declare", "definition": "define"}
+_OTHER_REQUESTS |= {"position_report": "exercise", "mass_cancel_report": "mass_cancel"}
+_ECHOED = ("symbol", "side", "qty", "price", "type", "tif", "stop_price", "request_id", "session")
+_UNASKED = ("fill", "bust", "cancelled", "expired", "triggered", "position_report", "quote_status")
+_SAO_PAULO = -3 * 3600  # all year since 2019
+
+
+def add_threads(timeline: Timeline, rows: list[Event], symbols: Collection[str]) -> None:
+    threader = _Threader()
+    for row in sorted(rows, key=by_index):
+        threader.add(row)
+    for thread in threader.orders.values():
+        describe_order(thread, threader.strategies)
+    for thread in (*threader.orders.values(), *threader.others):
+        if not symbols or thread.fact("symbol") in (None, *symbols):
+            _publish(timeline, thread)
+    for stray in threader.strays:
+        timeline.sessions[stray.session].strays.append(stray)
+
+
+def _publish(timeline: Timeline, thread: Thread) -> None:
+    if thread.request and not thread.request.facts.get("other_side"):
+        timeline.add_action(thread.request)
+    for change in thread.changes:
+        timeline.add_action(change)
+    for report in thread.reports:
+        if report.kind in _UNASKED and report.unasked:
+            timeline.events.append(report)
+            if report.kind == "cancelled" and thread.fact("tif") not in ("3", "4"):
+                timeline.sessions[report.session].sweeps.append(report)
+
+
+class _Threader:
+    def __init__(self) -> None:
+        self.orders: dict[int, Thread] = {}
+        self.others: list[Thread] = []
+        self.strays: list[Event] = []
+        self.strategies: dict[str, int] = {}  # the legs of each that the customer defined
+        self._requests: dict[float, Event] = {}
+        self._by_id: dict[tuple[str, str, object], Thread] = {}  # session, kind of id, id
+        self._holes: dict[str, Event] = {}
+        self._cross: Event | None = None
+
+    def add(self, row: Event) -> None:
+        if row.kind in ("hole", "unreadable"):
+            self._holes[row.session] = row
+        elif row.facts.get("from_customer"):
+            self._requests[row.facts["event"]] = row
+            self._request(row)
+        else:
+            row.answers = self._requests.get(row.facts.get("answers", -1))
+            row.facts.setdefault("resent", False)
+            self._report(row)
+
+    def _order(self, row: Event) -> Thread:
+        if (thread := self.orders.get(row.facts["order"])) is None:
+            thread = self.orders[row.facts["order"]] = Thread(None, is_order=True)
+        return thread
+
+    def _request(self, row: Event) -> None:
+        row.facts.setdefault("symbol", None)
+        if row.kind in _CHANGES and "order" in row.facts:
+            row.thread = self._order(row)
+            row.thread.changes.append(row)
+        elif row.kind in _NEW_ORDERS and "order" in row.facts:
+            row.thread = self._order(row)
+            row.thread.request = row
+            self._new_order(row)
+        elif row.kind in ("declare", "withdraw", "define", "exercise", "mass_cancel"):
+            self.others.append(thread := Thread(row))
+            key = "order_id" if row.kind == "withdraw" else "request_id"
+            self._by_id[row.session, row.kind, row.facts.get(key)] = thread
+            if row.kind == "exercise" and row.facts["symbol"]:
+                row.facts["option"] = row.facts["symbol"].removesuffix("E")
+
+    def _new_order(self, row: Event) -> None:
+        row.facts.setdefault("tif", "0")
+        if row.facts["tif"] == "6" and (expiry := row.get("432")) is not None and str(expiry).isdigit():
+            today = datetime.fromtimestamp(row.time // SECOND + _SAO_PAULO, UTC).strftime("%Y%m%d")
+            row.facts["expires"] = "past" if str(expiry) < today else "future"
+        if row.kind != "cross":
+            return
+        first = self._cross
+        if first and first.frame == row.frame and first.facts.get("seq") == row.facts.get("seq"):
+            first.facts["all_sides"].append(row)
+            row.facts["other_side"] = True
+        else:
+            first = self._cross = row
+            row.facts["all_sides"] = [row]
+        for side in first.facts["all_sides"]:
+            side.facts["sides"] = len({each.facts.get("side") for each in first.facts["all_sides"]})
+            self._by_id[row.session, "cross", row.facts.get("cross_id")] = first.thread
+
+    def _report(self, row: Event) -> None:
+        thread = self._other_thread(row)
+        if thread is not None:
+            self._other_report(thread, row)
+        elif "order" in row.facts:
+            self._order_report(self._order(row), row)
+        else:
+            self.strays.append(row)
+
+    def _other_thread(self, row: Event) -> Thread | None:
+        if row.answers and row.answers.thread is not UNTHREADED:
+            return None if row.answers.thread.is_order else row.answers.thread
+
+        def find(kind: str, fact: str = "request_id") -> Thread | None:
+            return self._by_id.get((row.session, kind, row.facts[fact])) if fact in row.facts else None
+
+        if row.kind in ("fill", "bust"):
+            known = self.orders.get(row.facts.get("order", -1))
+            return None if known and known.request else find("declare") or find("quote", "order_id") or find("exercise")
+        if (kind := _OTHER_REQUESTS.get(row.kind)) is None:
+            return None
+        thread = find(kind) or find(kind, "orig_request_id")
+        if kind == "declare":
+            thread = thread or find("quote", "order_id") or find("withdraw", "order_id")
+        if thread is None and "request_id" in row.facts and self._follows_hole(row):
+            self.others.append(thread := Thread(row.lost_request(kind, symbol=None)))
+            self._by_id[row.session, kind, row.facts["request_id"]] = thread
+        return thread
+
+    def _other_report(self, thread: Thread, row: Event) -> None:
+        request = thread.request
+        assert request is not None
+        if not thread.reports:
+            row.answers = request
+        thread.add(row)
+        if row.kind == "mass_cancel_report":
+            row.kind = "accepted" if row.get("1375") == 1 else "rejected"
+        elif row.kind in ("quote_rejected", "message_rejected"):
+            row.kind = "rejected" if row.kind == "quote_rejected" else "refused"
+        elif row.kind == "definition" and row.get("323") != 5 and "symbol" in row.facts:
+            self.strategies[row.facts["symbol"]] = int(request.get("distinct(600)")) or 2
+        elif row.kind == "fill" and request.facts["symbol"] not in (None, row.facts.get("symbol")):
+            row.kind = "other_fill"
+        elif row.kind == "fill" and row.get("1115") == "C":
+            request.facts["writer"] = row.facts.get("account")
+        if request.kind == "declare" and "order_id" in row.facts:
+            self._by_id[row.session, "quote", row.facts["order_id"]] = thread
+
+    def _order_report(self, thread: Thread, row: Event) -> None:
+        implied = _implied_request(row, thread)
+        if implied and row.answers is None and self._follows_hole(row):
+            echoed = _ECHOED if row.kind in ("accepted", "replaced") else ("symbol", "side", "session")
+            row.answers = row.lost_request(implied, **{name: row.facts[name] for name in echoed if name in row.facts})
+            row.answers.thread = thread
+            if implied in _CHANGES:
+                thread.changes.append(row.answers)
+            else:
+                thread.request = row.answers
+                row.answers.facts.setdefault("symbol", None)
+        if row.kind == "change_rejected":
+            row.kind = "rejected"
+        elif row.kind == "message_rejected":
+            row.kind = "refused"
+        elif row.kind == "expired" and row.facts.get("protocol") == "entrypoint-binary":
+            row.kind = "cancelled"  # it is the same report there, and B3's choice of status is unconfirmed
+        elif row.facts.get("leg") and row.kind == "fill":
+            row.kind = "other_fill"
+        thread.add(row)
+        if row.kind in ("rejected", "refused") and thread.request and thread.request.kind == "cross":
+            self._reject_cross(thread.request, row)
+
+    def _reject_cross(self, side: Event, rejection: Event) -> None:
+        """Whether each side gets its own rejection is unconfirmed, so one rejects them all."""
+        first = self._by_id.get((side.session, "cross", side.facts.get("cross_id")))
+        for other in first.request.facts["all_sides"] if first and first.request else ():
+            if not other.thread.reports:
+                other.thread.reports.append(rejection)
+
+    def _follows_hole(self, row: Event) -> bool:
+        hole = self._holes.get(row.session)
+        if hole is None or row.facts.get("recovered"):
+            return False
+        # The gateway's acknowledgement of the lost bytes shows the hole, and it comes with the answer or before it.
+        return hole.facts.get("connection") in (None, row.facts["connection"]) and row.time - hole.time < 5 * SECOND
+
+
+def _implied_request(report: Event, thread: Thread) -> str | None:
+    if report.kind == "change_rejected":
+        return "cancel" if report.get("434") == 1 else "replace"
+    if thread.request is None and not thread.reports and report.kind in ("accepted", "rejected"):
+        return "cross" if "cross_id" in report.facts else "order"
+    return {"replaced": "replace", "cancelled": "cancel"}.get(report.kind)

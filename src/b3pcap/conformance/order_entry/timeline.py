@@ -1,0 +1,54 @@
+"""A capture's order entry as events, with the indexes that matching needs."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from b3pcap.conformance.events import Event, by_index
+
+
+def _lists() -> defaultdict[str, list[Event]]:
+    return defaultdict(list)
+
+
+@dataclass
+class Session:
+    """Every list is in order."""
+
+    actions: list[Event] = field(default_factory=list)  # the customer's, heartbeats aside
+    by_kind: defaultdict[str, list[Event]] = field(default_factory=_lists)
+    orders: defaultdict[str, list[Event]] = field(default_factory=_lists)  # new orders, by instrument
+    heard: list[Event] = field(default_factory=list)  # all that B3 sent, as it arrived
+    sweeps: list[Event] = field(default_factory=list)  # cancels of resting orders that nobody asked for
+    strays: list[Event] = field(default_factory=list)  # reports that belong to no request
+    ends: list[Event] = field(default_factory=list)  # of connections
+    customer_holes: list[Event] = field(default_factory=list)
+    b3_holes: list[Event] = field(default_factory=list)
+
+    def sort(self) -> None:
+        plain = (self.actions, self.sweeps, self.strays, self.ends, self.customer_holes, self.b3_holes)
+        for events in (*plain, *self.by_kind.values(), *self.orders.values()):
+            events.sort(key=by_index)
+
+
+@dataclass
+class Timeline:
+    events: list[Event] = field(default_factory=list)  # the customer's actions, and the reports that B3 sent unasked
+    sessions: defaultdict[str, Session] = field(default_factory=lambda: defaultdict(Session))
+    wide_mass_cancels: list[Event] = field(default_factory=list)  # by investor, so they reach every session
+
+    def add_action(self, event: Event) -> None:
+        session = self.sessions[event.session]
+        self.events.append(event)
+        session.by_kind[event.kind].append(event)
+        if event.kind != "heartbeat":
+            session.actions.append(event)
+        if event.kind == "order":
+            session.orders[event.facts["symbol"]].append(event)
+        elif event.kind == "mass_cancel" and event.facts.get("investor"):
+            self.wide_mass_cancels.append(event)
+
+    def sort(self) -> None:
+        self.events.sort(key=by_index)
+        self.wide_mass_cancels.sort(key=by_index)
+        for session in self.sessions.values():
+            session.sort()

@@ -1,0 +1,101 @@
+"""The result of a check: a verdict, and for each step its status with the packets behind it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+REPORT_FORMAT_VERSION = 1
+
+Status = Literal["pass", "fail", "not_executed", "inconclusive", "not_observable", "not_applicable"]
+Verdict = Literal["pass", "fail", "incomplete"]
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    frame: int
+    time_ns: int
+    sender: Literal["customer", "b3"]
+    event: str  # in the rule language's words: order, accepted, fill...
+    message: str | None  # tag 35 or the schema's name; None for TCP's own packets
+    seq: int | None
+    session: str
+    summary: str
+    rule: str  # the line that the message answers to
+    fields: dict[str, str]  # the values that the line names, as the wire has them
+
+
+@dataclass(frozen=True, slots=True)
+class Difference:
+    frame: int
+    time_ns: int
+    subject: str  # such as "replace of order C-17"
+    field: str | None  # None where a whole message is missing or out of place
+    expected: str
+    actual: str | None
+    doubt: str | None  # why this fails nothing: a hole, or the end of the capture
+
+    def __str__(self) -> str:
+        if self.doubt and self.field is None and self.actual is None:
+            return f"the script asks for {self.expected}, and {self.doubt}"
+        found = f"the wire has {self.actual}" if self.actual is not None else "none came"
+        text = f"{self.field + ': ' if self.field else ''}the script asks for {self.expected}, {found}"
+        return f"{text}, but {self.doubt}" if self.doubt else text
+
+
+@dataclass(frozen=True, slots=True)
+class AttemptResult:
+    status: Status
+    evidence: tuple[Evidence, ...]
+    differences: tuple[Difference, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class StepResult:
+    id: str
+    scenario: str
+    title: str
+    required: bool
+    status: Status
+    reason: str
+    evidence: tuple[Evidence, ...] = ()
+    differences: tuple[Difference, ...] = ()
+    other_attempts: tuple[AttemptResult, ...] = ()
+    unchecked: tuple[str, ...] = ()
+    departs: str | None = None  # how the rule departs from B3's print
+
+
+@dataclass(frozen=True, slots=True)
+class ScenarioResult:
+    id: str
+    title: str
+    steps: tuple[StepResult, ...]
+    note: str | None = None
+
+    @property
+    def status(self) -> Status | Literal["incomplete"]:
+        found = {step.status for step in self.steps}
+        if "fail" in found or "inconclusive" in found:
+            return "fail" if "fail" in found else "inconclusive"
+        if "pass" not in found:
+            return "not_executed" if "not_executed" in found else min(found)
+        left = [step for step in self.steps if step.status == "not_executed"]
+        optional = not any(step.required for step in self.steps)
+        return "incomplete" if left and (optional or any(step.required for step in left)) else "pass"
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    script: str
+    title: str
+    edition: str
+    rules_digest: str
+    verdict: Verdict
+    segment: str
+    access: str
+    scenarios: tuple[ScenarioResult, ...]
+    lacking: tuple[str, ...]  # the required steps that keep the verdict from a pass
+    unexplained: tuple[Evidence, ...]  # the customer's requests that no step accounts for
+    notes: tuple[str, ...]
+
+    @property
+    def steps(self) -> tuple[StepResult, ...]:
+        return tuple(step for scenario in self.scenarios for step in scenario.steps)

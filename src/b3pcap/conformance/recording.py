@@ -1,0 +1,20 @@
+"""What a check needs from one pass over a capture."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+
+@dataclass
+class Recording:
+    order_events: list[pa.RecordBatch] = field(default_factory=list)  # linked, with every wire field
+    endpoints: dict[int, tuple[str, str]] = field(default_factory=dict)  # each TCP flow's source and destination
+    messages: Counter[str] = field(default_factory=Counter)  # by protocol
+    other_flows: int = 0  # that carried bytes of no known protocol
+
+    def contents(self) -> str:
+        parts = [f"{count:,} messages of {protocol}" for protocol, count in self.messages.most_common()]
+        if self.other_flows:
+            parts.append(f"{self.other_flows:,} flow{'s' * (self.other_flows > 1)} in no protocol of B3's")
+        return ", ".join(parts) or "no TCP or UDP payload"

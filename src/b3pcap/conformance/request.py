@@ -1,0 +1,51 @@
+"""What the user asks of a check, and the lenient reading of the values as typed."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+
+from b3pcap.conformance.language.model import Adjustment
+from b3pcap.errors import InputError, suggestion
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    script: str | Path
+    scenarios: Sequence[str] = ()
+    segment: str | None = None
+    access: str | None = None
+    book: str | None = None
+    symbols: Sequence[str] = ()
+    sessions: Sequence[str] = ()
+    adjustment: Adjustment = field(default_factory=Adjustment)
+
+
+def one_of(typed: str, valid: Collection[str], what: str) -> str:
+    """The valid word that was meant, in any letter case."""
+    for choice in valid:
+        if choice.casefold() == typed.strip().casefold():
+            return choice
+    raise InputError(f"there is no {what} '{typed}'. {suggestion(typed, valid)}".rstrip())
+
+
+def several(typed: str | Iterable[str]) -> list[str]:
+    values = [typed] if isinstance(typed, str) else typed
+    return [item.strip() for value in values for item in str(value).split(",") if item.strip()]
+
+
+def adjustment(price_offset: object, qty_scale: object) -> Adjustment:
+    offset, scale = _number(price_offset, "price offset"), _number(qty_scale, "quantity scale")
+    if scale <= 0:
+        raise InputError(f"the quantity scale must be above zero, not {qty_scale}")
+    return Adjustment(offset, scale)
+
+
+def _number(typed: object, what: str) -> Decimal:
+    try:
+        number = Decimal(str(typed).strip().replace(",", "."))
+        if abs(number) < 10**12:
+            return number
+    except InvalidOperation:
+        pass
+    raise InputError(f"the {what} '{typed}' is not a number such as 10 or -2.50")

@@ -1,0 +1,28 @@
+"""A check's outcome as JSON."""
+
+from dataclasses import asdict
+from typing import Any
+
+from b3pcap.capture.batch import Summary
+from b3pcap.conformance.outcome import REPORT_FORMAT_VERSION, Outcome
+from b3pcap.version import VERSION
+
+
+def check_record(outcome: Outcome, summary: Summary) -> dict[str, Any]:
+    return {
+        "format_version": REPORT_FORMAT_VERSION,
+        "script": outcome.script,
+        "verdict": outcome.verdict,
+        "segment": outcome.segment,
+        "access": outcome.access,
+        "edition": outcome.edition,
+        "rules_digest": outcome.rules_digest,
+        "b3pcap_version": VERSION,
+        "packets": summary.packets,
+        "skipped": dict(sorted(summary.skipped.items())),
+        "notes": list(outcome.notes),
+        "lacking": list(outcome.lacking),
+        "scenarios": [{"id": each.id, "title": each.title, "note": each.note} for each in outcome.scenarios],
+        "steps": [asdict(step) for step in outcome.steps],
+        "unexplained": [asdict(request) for request in outcome.unexplained],
+    }
