@@ -256,6 +256,28 @@ def test_a_wrong_length_does_not_show_the_credentials():
     assert (causes(messages), messages.tables()) == ([("unsafe-layout", 1), ("message-length", 2)], [])
 
 
+@pytest.mark.parametrize("version", [6, 9])
+def test_wrong_lengths_that_add_up_do_not_show_the_credentials(version):
+    credentials = b'{"auth_type":"basic","username":"7","access_key":"SECRET"}'
+    moved = [
+        edit(NEGOTIATE, credentials=credentials[:cut], **{"clientIP": None, neighbour: credentials[cut + 1 :]})
+        for cut in range(credentials.index(b"SECRET"))
+        for neighbour in ("clientIP", "clientAppName", "clientAppVersion")
+    ]
+    warnings = []
+    messages = read(*(frame(1, version, raw[12:40], raw[40:]) for raw in moved), warn=warnings.append)
+    (table,) = messages.tables()
+    assert len(table.rows) == len(moved)
+    assert "SECRET" not in str([listed(table.rows), events(messages), warnings])
+    assert sum("withheld" in warning for warning in warnings) == 1
+
+
+@pytest.mark.parametrize(("credentials", "address"), [('{"access_key":"K"}', "host"), ("XXXX", "10.0.0.1")])
+def test_the_fields_after_whole_credentials_are_shown(credentials, address):
+    shown = {"clientIP": address, "clientAppName": "app"}
+    assert fields(edit(NEGOTIATE, credentials=credentials, **shown), *shown) == shown
+
+
 def test_an_unknown_version_takes_the_nearest_layout_and_warns_once():
     newer = frame(102, 9, ORDER[12:147] + b"more", ORDER[147:] + b"\3new")
     warnings = []

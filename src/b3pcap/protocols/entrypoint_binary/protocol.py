@@ -8,13 +8,14 @@ import pyarrow as pa
 from b3pcap.arrays import TIME, from_numpy, is_valid, strings
 from b3pcap.codecs.sbe.batch import Batch, gather
 from b3pcap.codecs.sbe.decode import decode
-from b3pcap.codecs.sbe.model import Field, Template
+from b3pcap.codecs.sbe.model import Template
 from b3pcap.errors import Warn
 from b3pcap.protocols.base import Definitions, Fault, Messages, MessageTable, StreamProtocol
 from b3pcap.protocols.entrypoint_binary import framing
+from b3pcap.protocols.entrypoint_binary.credentials import end_at_doubtful_credentials, secrets_of
 from b3pcap.protocols.entrypoint_binary.events import order_events
 from b3pcap.protocols.entrypoint_binary.framing import HEADER_SIZE, Framer, Frames
-from b3pcap.protocols.entrypoint_binary.versions import MASK, RELEASES, Refusal, Versions, is_secret
+from b3pcap.protocols.entrypoint_binary.versions import MASK, RELEASES, Refusal, Versions
 from b3pcap.transport.batch import Chunk, Int64s
 
 NAME = "entrypoint-binary"
@@ -26,6 +27,8 @@ class EntryPointBinary(StreamProtocol):
     def __init__(self, definitions: Definitions, warn: Warn) -> None:
         self._versions = Versions(definitions.schemas, warn)
         self._framer = Framer()
+        self._warn = warn
+        self._has_withheld = False
 
     def recognises(self, data: bytes) -> bool:
         marks, used, searching = framing.scan(np.frombuffer(data, np.uint8), searching=True)
@@ -49,6 +52,13 @@ class EntryPointBinary(StreamProtocol):
                 faults.append(frames.fault(row, "message-length", detail))
             sound = np.delete(np.arange(len(batch)), spoilt)
             frames, batch = frames.take(sound), batch.take(sound)
+        batch, cut = end_at_doubtful_credentials(batch)
+        if cut and not self._has_withheld:
+            self._has_withheld = True
+            self._warn(
+                f"frame {frames.frame[min(cut)]}: the credentials may be longer than their length says, so the fields "
+                "after them are withheld, here and in any later such message"
+            )
         return _Messages(frames, batch, sorted(faults, key=lambda fault: (fault.place, fault.frame, fault.cause)))
 
     def _layouts(self, frames: Frames, faults: list[Fault]) -> tuple[list[Template], Int64s]:
@@ -68,11 +78,6 @@ class EntryPointBinary(StreamProtocol):
         return list(templates.values()), layout
 
 
-def _secrets(template: Template) -> list[str]:
-    parts = (*template.fields, *template.sections)
-    return [part.name for part in parts if isinstance(part, Field) and is_secret(part)]
-
-
 def _wrong_lengths(batch: Batch, version: Int64s) -> Int64s:
     """The messages whose parts overrun them, or whose length takes in the next message. Other surplus is skipped."""
     end = batch.sections.end
@@ -81,7 +86,7 @@ def _wrong_lengths(batch: Batch, version: Int64s) -> Int64s:
     roomy = (~wrong & (surplus >= framing.BLOCK_LENGTH)).nonzero()[0]
     wrong[roomy] = gather(batch.data, end[roomy] + framing.ENCODING, "uint16") == framing.ENCODING_TYPE
     # A wrong length before the credentials' end would show them as the text that follows.
-    could_leak = np.array([len(each.sections) > 1 and bool(_secrets(each)) for each in batch.templates], np.bool_)
+    could_leak = np.array([len(each.sections) > 1 and bool(secrets_of(each)) for each in batch.templates], np.bool_)
     wrong |= could_leak[batch.layout] & (surplus > 0) & (version <= max(RELEASES))
     return wrong.nonzero()[0]
 
@@ -107,7 +112,7 @@ class _Messages(Messages):
     def _table(self, template: Template, rows: Int64s) -> pa.RecordBatch:
         batch = self._batch
         fields = decode(template, batch.data, batch.offsets[rows], batch.lengths[rows], batch.block_lengths[rows])
-        secrets = _secrets(template)
+        secrets = secrets_of(template)
         columns = [from_numpy(self.frame[rows]), from_numpy(self.time[rows], TIME), from_numpy(self.flow[rows])]
         for name, column in zip(fields.schema.names, fields.columns, strict=True):
             columns.append(
