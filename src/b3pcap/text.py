@@ -48,6 +48,15 @@ def _encoding(raw: bytes) -> str:
     return "utf-8"
 
 
+def as_utf8(value: bytes) -> bytes:
+    """The value as it is if it is UTF-8, or else converted from Latin-1."""
+    try:
+        value.decode()
+    except UnicodeDecodeError:
+        return value.decode("latin-1").encode()
+    return value
+
+
 def printable(text: str) -> str:
     """The text with each control character spelt out, so that it cannot steer a terminal."""
     return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), text)

@@ -73,7 +73,9 @@ ROWS = {
     "35=AI|131=Q1|117=88|300=5": dict(kind=Kind.QUOTE_STATUS, request_id="Q1", order_id="88", code=5),
     "35=AG|131=Q1|658=10": dict(kind=Kind.QUOTE_REJECTED, code=10),
     "35=c|320=S1": dict(kind=Kind.DEFINE, request_id="S1"),
-    "35=AL|710=P2|713=P1|702=1|703=EX|704=900": dict(kind=Kind.EXERCISE, request_id="P2", orig_request_id="P1", qty=900),
+    "35=AL|710=P2|713=P1|702=1|703=EX|704=900": dict(
+        kind=Kind.EXERCISE, request_id="P2", orig_request_id="P1", qty=900
+    ),
     "35=AM|710=P2|721=66": dict(kind=Kind.POSITION_REPORT, order_id="66"),
     "35=G|11=|38=1.5|44=1.000000001|48=-4|34=x|43=?|60=now|52=20250310-14:00:09": dict(
         kind=Kind.REPLACE, request_id=None, qty=None, price=None, security_id=None, seq=None, resent=None,

@@ -44,8 +44,8 @@ def decode(
 ) -> None:
     """Print the messages in the order in which they were sent, one a line. Credentials are masked.
 
-    A TIME is ISO 8601, or a São Paulo time of day on the capture's first date, such as 10:31:07.250. Both json and jsonl
-    give one JSON object a line.
+    A TIME is ISO 8601, or a São Paulo time of day on the capture's first date, such as 10:31:07.250. Both json and
+    jsonl give one JSON object a line.
     """
     from b3pcap.protocols.selection import Selection
     from b3pcap.report.messages import in_order, json_lines, text_lines

@@ -27,7 +27,8 @@ def _stirred(state: NDArray[np.uint64], word: NDArray[np.uint64]) -> NDArray[np.
 
 
 def _finished(state: NDArray[np.uint64]) -> Int64s:
-    return np.maximum(state >> np.uint64(2), np.uint64(1)).view(np.int64)
+    keys: Int64s = np.maximum(state >> np.uint64(2), np.uint64(1)).view(np.int64)
+    return keys
 
 
 def combined(*columns: NDArray[Any]) -> Int64s:

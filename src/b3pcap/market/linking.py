@@ -69,14 +69,16 @@ def nullable(column: Int64s) -> pa.Array:
 
 
 def _is_any(keys: Int64s, *codes: str) -> Int64s:
-    return np.logical_or.reduce([keys == key for key in text_keys(strings(codes))]).astype(np.int64)
+    found: Int64s = np.logical_or.reduce([keys == key for key in text_keys(strings(codes))]).astype(np.int64)
+    return found
 
 
 def _integer_columns(rows: pa.RecordBatch) -> dict[str, Int64s]:
     """All that the loops read and write. Keys are 0 where null, and numbers -1."""
 
     def number(name: str, null: int = _ABSENT) -> Int64s:
-        return np.clip(to_numpy(rows[name], null), null, _MAX_NUMBER)
+        values: Int64s = np.clip(to_numpy(rows[name], null), null, _MAX_NUMBER)
+        return values
 
     def plain(name: str) -> Int64s:
         return to_numpy(rows[name]).astype(np.int64)

@@ -100,7 +100,8 @@ def _parts(linked: Linked) -> tuple[Int64s, Int64s, dict[str, tuple[pa.Array, Ma
     terms = ints["sets_terms"] != 0
 
     def of_kind(*kinds: Kind) -> Mask:
-        return own & np.isin(kind, kinds)
+        chosen: Mask = own & np.isin(kind, kinds)
+        return chosen
 
     new, fill, bust = of_kind(Kind.ORDER, Kind.CROSS), of_kind(Kind.FILL), of_kind(Kind.BUST)
     ending = of_kind(Kind.CANCELLED, Kind.EXPIRED, Kind.REJECTED, Kind.MESSAGE_REJECTED)

@@ -32,7 +32,7 @@ class UnifiedLayout:
                 attempt += 1
                 name = f"{field.name}_{attempt}"
         self._fields[name] = field.with_name(name)
-        return name
+        return str(name)
 
     def joined(self, pieces: list[Decoded]) -> pa.RecordBatch:
         """The pieces' rows in the common layout, in the order in which they were sent."""

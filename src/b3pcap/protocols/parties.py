@@ -69,7 +69,8 @@ class Parties:
             return np.array(values, np.int64)[index]
 
         def in_sight(places: list[int]) -> NDArray[np.bool_]:
-            return each_row(places) <= sight
+            seen: NDArray[np.bool_] = each_row(places) <= sight
+            return seen
 
         customer = np.select(
             [

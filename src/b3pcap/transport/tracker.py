@@ -36,7 +36,7 @@ class Tracker:
         self.ledger.batch_bytes = len(self.data)
         self.by_route += [None] * (len(batch.routes) - len(self.by_route))
         self.directory.routes = batch.routes
-        columns = [batch.records.time, udp_rows, udp_flows, *batch.packets]
+        columns: list[Any] = [batch.records.time, udp_rows, udp_flows, *batch.packets]
         return self._run(batch.first_frame, *[column.data for column in columns])
 
     def _run(

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from b3pcap.arrays import TIME, from_numpy, validity
 from b3pcap.codecs.fix import values
 from b3pcap.codecs.fix.values import Syntax
+from b3pcap.text import as_utf8
 
 Cells = NDArray[np.int32]  # one token a row; 0 where the field is absent
 Flags = NDArray[np.bool_]
@@ -118,7 +119,7 @@ class Tokens:
             return replace(self)  # a copy, since a cycle would keep the batch alive until the collector runs
         before = np.searchsorted(np.flatnonzero(self.data >= 128), self.spans)
         foreign = np.flatnonzero(before[::2] != before[1::2])
-        return self._with_values(foreign, [_as_utf8(self.value(token)) for token in foreign.tolist()])
+        return self._with_values(foreign, [as_utf8(self.value(token)) for token in foreign.tolist()])
 
     def _with_values(self, tokens: NDArray[np.int64], new: list[bytes]) -> "Tokens":
         if not new:
@@ -127,14 +128,6 @@ class Tokens:
         spans = self.spans.copy()
         spans[2 * tokens], spans[2 * tokens + 1] = bounds[:-1], bounds[1:]
         return replace(self, data=np.concatenate([self.data, np.frombuffer(b"".join(new), np.uint8)]), spans=spans)
-
-
-def _as_utf8(value: bytes) -> bytes:
-    try:
-        value.decode()
-    except UnicodeDecodeError:
-        return value.decode("latin-1").encode()
-    return value
 
 
 def _variable_width(

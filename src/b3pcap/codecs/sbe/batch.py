@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from b3pcap.arrays import validity
 from b3pcap.codecs.sbe.model import DTYPES, ROOT, Group, Slot, Template
 from b3pcap.codecs.sbe.walk import copy_text, locate_sections
+from b3pcap.text import as_utf8
 
 Bytes = NDArray[np.uint8]
 Int64s = NDArray[np.int64]
@@ -155,15 +156,7 @@ def packed_strings(offsets: NDArray[np.int32], packed: Bytes, valid: Flags | Non
     try:
         column.validate(full=True)
     except pa.ArrowInvalid:
-        values = [_as_utf8(value or b"") for value in column.view(pa.binary()).to_pylist()]
+        values = [as_utf8(value or b"") for value in column.view(pa.binary()).to_pylist()]
         buffers[1:] = pa.py_buffer(np.cumsum([0, *map(len, values)], dtype=np.int32)), pa.py_buffer(b"".join(values))
         return pa.Array.from_buffers(pa.string(), len(column), buffers)
     return column
-
-
-def _as_utf8(value: bytes) -> bytes:
-    try:
-        value.decode()
-    except UnicodeDecodeError:
-        return value.decode("latin-1").encode()
-    return value
