@@ -10,7 +10,7 @@ steps:
   - id: L2.1
     title: A contrary not to exercise is registered
     send: exercise Contrary 709=106 712=1
-    expect: position_report 722=0|1|3
+    expect: position_report 712!=3 722=0|1|3
     departs: The script says execution report throughout; a position report (35=AM) is taken.
   - id: L2.2
     title: The customer cancels it
@@ -19,14 +19,14 @@ steps:
   - id: L2.3
     title: At the money, a contrary to exercise is registered
     send: exercise Contrary 709=105 712=1
-    expect: position_report 722=0|1|3
+    expect: position_report 712!=3 722=0|1|3
   - id: L2.4
     title: The desk cancels it
     expect: position_report Contrary 712=3 722=0|1|3
   - id: L2.5
     title: Out of the money, a contrary to exercise is registered
     send: exercise 709=105 712=1
-    expect: position_report 722=0|1|3
+    expect: position_report 712!=3 722=0|1|3
   - id: L2.6
     title: With no position, a contrary to exercise is rejected
     send: exercise 709=105 712=1

@@ -7,7 +7,7 @@ steps:
   - use: risk-limits
     ids: M1.1-M1.7
     with:
-      last_side: buy|sell
+      last_side: ""
       misprint: The row says buy, but this limit is on selling; either side is taken.
   - id: M1.8
     title: A bid over the debit limit is accepted, then cancelled

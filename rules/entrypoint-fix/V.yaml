@@ -40,7 +40,7 @@ steps:
     expect: [accepted, untouched]
   - id: V.1.9
     title: Another account's offer on that book trades with it
-    send: order Offer sell midpoint day 10000@20.00 1094=2 35487=3 account!=@Own
+    send: order Offer sell midpoint day 10000@20.00 1094=2 35487=3 account=any account!=@Own
     expect: [accepted, fill Offer+Own 10000@20.00 leaves=0 1115=E]
   - {use: busts, ids: V.1.10}
   - id: V.1.11

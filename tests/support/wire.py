@@ -11,6 +11,7 @@ Whatever sends a packet returns its frame number.
 """
 
 import struct
+from functools import cache
 from ipaddress import ip_address
 
 FIN, SYN, RST, PSH, ACK = 1, 2, 4, 8, 16
@@ -19,6 +20,7 @@ START = 1_717_162_200 * SECOND  # 2024-05-31 10:30 in São Paulo
 CLIENT, SERVER = "10.0.0.1:40000", "10.0.0.2:9000"
 
 
+@cache
 def _endpoint(text):
     host, _, port = text.rpartition(":")
     return ip_address(host.strip("[]")).packed, int(port)

@@ -1,5 +1,6 @@
 """`b3pcap check`."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,9 @@ EXIT_CODES = {"pass": 0, "fail": 1, "incomplete": 3}
 
 @click.command()
 @reads_captures
-@click.option("--script", required=True, metavar="NAME|PATH", help="entrypoint, one of `rules list`, or your own rules.")
+@click.option(
+    "--script", required=True, metavar="NAME|PATH", help="entrypoint, one of `rules list`, or your own rules."
+)
 @click.option("--scenario", multiple=True, metavar="A1,B2", help="Judge only these scenarios.")
 @click.option("--segment", metavar="equities|derivatives", help="Steps of the other segment become not applicable.")
 @click.option("--access", metavar="dma|desk", help="Steps of the other access model become not applicable.")
@@ -35,6 +38,7 @@ def check(capture: "Capture", output_format: str, output: Path | None, verbose: 
     """
     from b3pcap.report.check_text import check_lines
 
+    gc.disable()  # a check only builds up, and the collector's passes would take a tenth of its time
     report = capture.check(**request)
     if output:
         write_text_file(output, report.to_json() if output_format == "json" else report.to_text(verbose), capture.paths)

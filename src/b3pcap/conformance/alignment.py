@@ -6,17 +6,19 @@ order costs. One message begins at most one attempt of a chain. The search goes 
 Viterbi's does, the few best chains that end in each step.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
 from heapq import heappop, heappush
 from itertools import count
 from typing import NamedTuple
 
-from b3pcap.conformance.attempts import Attempt, Certainty, Context, Matcher
+from b3pcap.conformance.attempts import Attempt, Certainty, Context, Matcher, Openings
 from b3pcap.conformance.events import Event, Thread
 from b3pcap.conformance.language.model import Scenario, Script, Step
-from b3pcap.conformance.language.vocabulary import TELLING
+from b3pcap.conformance.language.vocabulary import CONNECTION_SENDS, TELLING
+from b3pcap.conformance.openings import first_steps, next_steps
 
 # A passed step of one order gains 17 if its words are telling, and 11 if any order might have done.
 START = 12.0
@@ -25,6 +27,7 @@ RESUME = 8.0  # a run that another scenario interrupted
 NEW_INSTRUMENT = 12.0
 NEW_SESSION = 8.0
 RETRY = 1.0
+VAGUE_BOTCH = 3.0  # the most that a botched try gains if it might as well be another step's
 BACK_TO_A_FAILURE = 2.0
 OUT_OF_TURN = 9.0
 MOST_FOR_SKIPPING = 8.0
@@ -36,10 +39,19 @@ _BEAM = 30.0
 _KEPT_PER_STEP = 3
 
 
+class _Doubt(IntEnum):
+    """That the leading chain reads an event rightly."""
+
+    NONE = 0  # it is one of the later messages of a step that went right
+    LITTLE = 1
+    SOME = 2  # it fits the step that is due, as many an event would
+    MUCH = 3
+
+
 class _Credit(NamedTuple):
     gain: float
     holds: bool
-    repeated: bool
+    if_repeated: float  # what is left of the gain once the step is tried again
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +74,9 @@ class _Run:
     @cached_property
     def credits(self) -> Mapping[int, _Credit]:
         earlier, index = self.before.credits if self.before else {}, self.attempt.step.index
-        return {**earlier, index: _Credit(self.attempt.gain, self.attempt.holds, index in earlier)}
+        gain, holds = self.attempt.gain, self.attempt.holds
+        kept = 0.0 if holds or index in earlier else gain if self.attempt.telling else min(gain, VAGUE_BOTCH)
+        return {**earlier, index: _Credit(gain, holds, kept)}
 
     @cached_property
     def places(self) -> frozenset[object]:
@@ -130,7 +144,9 @@ class Aligner:
             for number, scenario in enumerate(script.scenarios)
             if scenario in scenarios
         }
-        self._best = _Chain(0.0)
+        self._first, self._next = first_steps(script.scenarios), next_steps(script.scenarios)
+        self._best = self._leader = _Chain(0.0)  # the leader's run may not yet show its scenario
+        self._spoken_for: set[Event] = set()
         self._closable = {-1: self._best}  # the best chain that may stop, for each scenario that it would stop in
         self._live: dict[int, list[_Chain]] = {}
         self._pending: list[tuple[float, int, _Chain]] = []
@@ -142,18 +158,34 @@ class Aligner:
             if self._pending and self._pending[0][0] < event.index:
                 self._release(event.index)
             openings = self._matcher.openings(event)
-            for scenario, step, _ in openings.starts:
-                if scenario in self._start_costs:
-                    self._start(scenario, step, event)
-            for scenario, chains in self._live.items():
-                if steps := openings.by_scenario.get(scenario):
-                    for chain in chains:
-                        self._continue(chain, chain.run, steps, event, 0.0)
-            for scenario, run in self._best.parked.items():
-                if (steps := openings.by_scenario.get(scenario)) and self._best.all_runs[scenario] is run:
-                    self._resume(run, steps, event)
+            if openings.by_scenario:
+                self._advance(event, openings)
         self._release(float("inf"))
         return self._runs()
+
+    def _advance(self, event: Event, openings: Openings) -> None:
+        """Where the leading chain takes the event in its turn and all is right, few other readings are worth a try."""
+        doubt = _Doubt.NONE if event in self._spoken_for else _Doubt.MUCH
+        leader = self._leader.run
+        tried = self._next[leader.attempt.step] if leader else None
+        if leader and (due := [each for each in openings.by_scenario.get(leader.scenario, ()) if each[0] is tried]):
+            for attempt in self._continue(self._leader, leader, due, event, 0.0):
+                if attempt.holds and attempt.unbroken:
+                    doubt = min(doubt, _Doubt.LITTLE if attempt.telling else _Doubt.SOME)
+                    self._spoken_for.update(proof.event for proof in attempt.proofs)
+        for scenario, step, mismatches in openings.starts if doubt else ():
+            plain = not mismatches and (step in self._first or (doubt is _Doubt.SOME and step.telling))
+            if scenario in self._start_costs and (doubt is _Doubt.MUCH or plain):
+                self._start(scenario, step, event)
+        for scenario, chains in self._live.items():
+            for chain in chains if (steps := openings.by_scenario.get(scenario)) else ():
+                assert chain.run is not None and steps is not None
+                own = _worth_trying(steps, self._next[chain.run.attempt.step], doubt)
+                if own := [each for each in own if each[0] is not tried] if chain is self._leader else own:
+                    self._continue(chain, chain.run, own, event, 0.0)
+        for scenario, run in self._best.parked.items() if doubt is _Doubt.MUCH else ():
+            if (steps := openings.by_scenario.get(scenario)) and self._best.all_runs[scenario] is run:
+                self._resume(run, steps, event)
 
     def _start(self, scenario: int, step: Step, event: Event) -> None:
         if scenario not in self._entries:
@@ -171,6 +203,8 @@ class Aligner:
                 continue
             if attempt.holds or not skipped or attempt.exact:
                 self._push(score + attempt.gain, _Run(scenario, attempt, None), before, before.all_runs)
+            if attempt.holds and attempt.telling and attempt.unbroken and not skipped:
+                self._spoken_for.update(proof.event for proof in attempt.proofs)
 
     def _resume(self, run: _Run, steps: Collection[tuple[Step, int]], event: Event) -> None:
         credits, reached = run.credits, run.attempt.step.index
@@ -184,9 +218,9 @@ class Aligner:
             self._continue(self._best, run, open_steps, event, RESUME)
 
     def _continue(
-        self, chain: _Chain, run: _Run | None, steps: Collection[tuple[Step, int]], event: Event, toll: float
-    ) -> None:
-        assert run is not None
+        self, chain: _Chain, run: _Run, steps: Collection[tuple[Step, int]], event: Event, toll: float
+    ) -> list[Attempt]:
+        taken = []
         context, scenario = run.context, self._scenarios[run.scenario]
         about_the_run = event.thread in context.proved
         moving = None
@@ -205,9 +239,11 @@ class Aligner:
                 if self._admits and not self._admits(scenario, attempt, False):
                     continue
                 # A step counts once in a run, and so does one botched try at it: other traffic cannot pile up.
-                counted = credit.gain if credit and (credit.holds or credit.repeated) else 0.0
+                counted = 0.0 if credit is None else credit.gain - credit.if_repeated
                 score = chain.score + attempt.gain - counted - cost - moving - toll
                 self._push(score, _Run(run.scenario, attempt, run), chain, chain.all_runs if toll else chain.parked)
+                taken += [] if moving else [attempt]
+        return taken
 
     def _push(self, score: float, run: _Run, before: _Chain, parked: Mapping[int, _Run]) -> None:
         # Of equal orders, the one that is later replaced is likelier to be the script's.
@@ -224,6 +260,8 @@ class Aligner:
             assert run is not None
             if chain.score <= self._best.score - _BEAM:
                 continue
+            if chain.score > self._leader.score:
+                self._leader = chain
             chains = self._live.setdefault(run.scenario, [])
             rivals = [other for other in chains if other.run and other.run.attempt.step is run.attempt.step]
             if len(rivals) >= _KEPT_PER_STEP:
@@ -265,6 +303,12 @@ def _history(chain: _Chain | None) -> Iterator[_Run]:
         chain = chain.before
 
 
+def _worth_trying(steps: Sequence[tuple[Step, int]], due: Step | None, doubt: _Doubt) -> Sequence[tuple[Step, int]]:
+    if doubt is _Doubt.MUCH:
+        return steps
+    return [each for each in steps if not each[1] and (each[0] is due or (doubt is _Doubt.SOME and each[0].telling))]
+
+
 def _cost_of_moving(scenario: Scenario, run: _Run, event: Event) -> float:
     symbol = event.facts.get("symbol")
     elsewhere = ("session", event.session) not in run.places
@@ -284,7 +328,8 @@ def _cost_of_turn(scenario: Scenario, run: _Run, step: Step, mismatches: int) ->
     if step.index <= current.index:
         if step is current:
             return RETRY
-        if mismatches or not (step.telling or step.linked):
+        # What followed a logon rests on it, so a later one does not make up for it.
+        if mismatches or not (step.telling or step.linked) or step.opener.kinds[0] in CONNECTION_SENDS:
             return None
         if credit is None:
             return OUT_OF_TURN

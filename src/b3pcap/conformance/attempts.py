@@ -26,7 +26,8 @@ class Certainty(Enum):
     WRONG_UNLESS_HOLE = auto()  # a message that the capture lost could set it right
     MISSING = auto()  # as above, and only once something later shows that it will not come
     RIGHT_UNLESS_HOLE = auto()
-    UNPROVED = auto()
+    UNPROVED = auto()  # a request that is known only from its answer
+    UNFOUNDED = auto()  # it speaks of an order whose own step is not in the capture
 
 
 class Problem(NamedTuple):
@@ -50,6 +51,7 @@ class Attempt:
     step: Step
     opening: Event
     end: float  # the next step's action must come after this
+    since: float  # a hole from here on may have taken one of its messages
     gain: float = 0.0
     weight: int = 0  # of the rule's words that the wire bore out
     exact: bool = True  # the action is the script's, whatever came of it
@@ -58,6 +60,7 @@ class Attempt:
     made: dict[Name, tuple[Thread, ...]] = field(default_factory=dict)
     watched: list[tuple[Line, Thread, float]] = field(default_factory=list)  # orders that must then be left alone
     holds: bool = False
+    unbroken: bool = True  # the customer sent nothing else between its messages
 
     @property
     def telling(self) -> bool:

@@ -66,7 +66,9 @@ def difference(finding: Finding) -> Difference:
     event, field = problem.event, problem.field
     actual = field.show(problem.actual) if field else None if problem.actual is None else str(problem.actual)
     doubt = f"{finding.doubt} (before frame {hole.frame})" if hole else finding.doubt
-    return Difference(event.frame, event.time, _subject(event), field.label if field else None, problem.expected, actual, doubt)
+    return Difference(
+        event.frame, event.time, _subject(event), field.label if field else None, problem.expected, actual, doubt
+    )
 
 
 def _subject(event: Event) -> str:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 
 from b3pcap.conformance.attempts import Openings
 from b3pcap.conformance.events import Event
@@ -66,3 +67,9 @@ def first_steps(scenarios: Sequence[Scenario]) -> set[Step]:
         for scenario in scenarios
         if any(s.lines for s in scenario.steps)
     }
+
+
+def next_steps(scenarios: Sequence[Scenario]) -> dict[Step, Step | None]:
+    """For each step that the wire can show, the next such."""
+    observable = ([step for step in scenario.steps if step.lines] for scenario in scenarios)
+    return {step: following for steps in observable for step, following in zip_longest(steps, steps[1:])}

@@ -132,10 +132,11 @@ class _Statuses:
             else:
                 position = bisect_right(self._starts, later[0].opening.index - 1e-6)
                 since = self._starts[position - 1] if position else -1.0
+            later = [attempt for attempt in later if attempt.holds] or later
             until = later[0].opening.index if later else self._moved_on(since)
             if step.linked and later:
                 # What the desk did while the customer was away comes with the next step's resend.
-                until = max(until, *(proof.event.index for proof in later[0].proofs))
+                until = max([until, *(proof.event.index for proof in later[0].proofs)])
             due = later or not any(each.lines for each in scenario.steps[before[-1].step.index + 1 : step.index])
             sessions = {attempt.opening.session for attempt in run.attempts}
             found = self._matcher.hidden_by(step, sorted(sessions), since, until)

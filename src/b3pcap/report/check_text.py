@@ -15,6 +15,7 @@ Paint = Callable[[str, str], str]
 DISCLAIMER = "This is evidence from the wire. Only B3 certifies."
 _WIDTH = 120
 _MOST_LISTED = 5
+_MOST_MESSAGES = 24
 _LABELS = {
     "pass": "pass",
     "fail": "FAIL",
@@ -56,7 +57,7 @@ def verdict_reason(outcome: Outcome) -> str:
 
 
 def tally(scenario: ScenarioResult) -> str:
-    counts = Counter(step.status for step in scenario.steps)
+    counts = Counter[str](step.status for step in scenario.steps)
     return ", ".join(f"{counts[status]} {label.lower()}" for status, label in _LABELS.items() if status in counts)
 
 
@@ -64,7 +65,7 @@ def _scenarios(outcome: Outcome, verbose: bool, paint: Paint) -> Iterator[str]:
     id_width = max(len(each.id) for each in outcome.scenarios)
     title_width = max(len(each.title) for each in outcome.scenarios)
     for scenario in outcome.scenarios:
-        status = scenario.status
+        status: str = scenario.status
         label = paint(_LABELS[status].ljust(_LABEL_WIDTH), status)
         details = tally(scenario) if status not in ("not_executed", "not_applicable") else ""
         if status == "not_executed" and any(step.id in outcome.lacking for step in scenario.steps):
@@ -95,7 +96,9 @@ def _details(step: StepResult, verbose: bool) -> Iterator[str]:
     if not step.evidence and not step.differences and step.status != "not_executed":
         yield step.reason
     if verbose:
-        yield from map(_message, step.evidence)
+        yield from map(_message, step.evidence[:_MOST_MESSAGES])
+        if rest := step.evidence[_MOST_MESSAGES:]:
+            yield f"and {len(rest)} more up to frame {rest[-1].frame}, which --format json lists"
     yield from _differences(step.differences, verbose)
     for other in step.other_attempts:
         frame = f" at frame {other.evidence[0].frame}" if other.evidence else ""

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from b3pcap.conformance.language.model import SESSION, Line, Name
 from b3pcap.conformance.language.terms import RuleError, TermParser
-from b3pcap.conformance.language.vocabulary import Vocabulary
+from b3pcap.conformance.language.vocabulary import TELLING, Vocabulary
 from b3pcap.errors import suggestion
 
 _TERMS = re.compile(r'(?:[^\s"]|"[^"]*")+|"')
@@ -45,7 +45,8 @@ class LineParser:
             raise RuleError("of the things sent, only 'order' takes a count, as x5, x1+ or swept")
         if makes and words:
             self._names[made.word] = made
-        self._sent.append(line := replace(line, makes=makes, weight=line.weight + (line.count > 1)))
+        size = TELLING if line.count >= 100 else int(line.count > 1)
+        self._sent.append(line := replace(line, makes=makes, weight=line.weight + size))
         return line
 
     def expect(self, source: str) -> Line:

@@ -1,13 +1,14 @@
 """A loaded script: scenarios, steps, lines, and the tests that a line makes of an event."""
 
+import dataclasses
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from b3pcap.conformance.language.vocabulary import TELLING, Field, Value
 
@@ -19,8 +20,7 @@ Requirement = Literal["yes", "no", "conditional"]
 Bound = int | Decimal | None
 
 
-@dataclass(frozen=True, slots=True)
-class Name:
+class Name(NamedTuple):
     """What a send line made. A name is told from a later use of its spelling by the place of that line."""
 
     word: str
@@ -38,7 +38,7 @@ def loosely(text: str) -> str:
     return " ".join(re.findall(r"\w+", text.casefold()))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Test:
     """`field=a|b`: holds if the value is any of the options, or, negated, none of them."""
 
@@ -51,11 +51,15 @@ class Test:
     phrases: tuple[str, ...] = ()
     references: tuple[tuple[Name, str], ...] = ()
     weight: int = 0
+    open_ended: bool = dataclasses.field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "open_ended", bool(self.ranges or self.patterns or self.phrases))
 
     def holds(self, value: object, lookup: Lookup | None = None) -> bool:
         if isinstance(value, tuple):  # a tag that repeats in a group
             return all(self.holds(each, lookup) for each in value)
-        found = value in self.values or (value is not None and self._fits(value))
+        found = value in self.values or (self.open_ended and value is not None and self._fits(value))
         if self.references and not found:
             others = [lookup(name, fact) for name, fact in self.references] if lookup else []
             if all(other is None for other in others):
@@ -176,7 +180,7 @@ class Script:
     edition: str  # of B3's document
     protocols: tuple[str, ...]
     digest: str  # of the rule files, to tell which rules gave a report
-    scenarios: tuple[Scenario, ...] = field(repr=False)
+    scenarios: tuple[Scenario, ...] = dataclasses.field(repr=False)
 
     @property
     def steps(self) -> list[Step]:

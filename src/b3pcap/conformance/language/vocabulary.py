@@ -63,12 +63,13 @@ def choice(name: str, label: str, words: str, weight: int = 0, derived: bool = F
 # Values that nearly every order has, and that therefore say nothing of which step it belongs to.
 COMMONPLACE = frozenset({"limit", "day", "none", "no", "BVMF"})
 
+CONNECTION_SENDS = ("negotiate", "connect", "logon", "heartbeat", "resend", "disconnect")
 ORDER_TYPES = {"market": "1", "limit": "2", "stop": "4", "market_to_limit": "K", "midpoint": "P", "rlp": "W"}
 VALIDITIES = {"day": "0", "gtc": "1", "ioc": "3", "fok": "4", "gtd": "6", "at_close": "7", "at_auction": "A"}
 
 ORDER_ENTRY = Vocabulary(
     sends={
-        **dict.fromkeys(("negotiate", "connect", "logon", "heartbeat", "resend", "disconnect"), 0),
+        **dict.fromkeys(CONNECTION_SENDS, 0),
         **dict.fromkeys(("order", "replace", "cancel"), 0),
         **dict.fromkeys(("cross", "mass_cancel", "declare", "withdraw", "define", "exercise"), TELLING),
     },
@@ -124,7 +125,7 @@ ORDER_ENTRY = Vocabulary(
         choice("how", "the way of leaving", "logout drop", derived=True),
         choice("by", "who ended the connection", "customer b3 silence", derived=True),
         Field("received", "business messages received", "number", derived=True),
-        Field("away", "milliseconds away", "number", derived=True),
+        Field("away", "milliseconds away", "number", weight=1, derived=True),
         flag("reset", "ResetSeqNumFlag(141)"),
         flag("same_version", "the same sessionVerID", derived=True),
         flag("continuous", "numbering that goes on", derived=True),

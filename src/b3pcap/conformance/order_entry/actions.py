@@ -8,13 +8,13 @@ from itertools import islice
 from b3pcap.conformance.attempts import Bindings
 from b3pcap.conformance.events import NEVER, SECOND, Event, Thread, after, by_index, first_after, next_index
 from b3pcap.conformance.language.model import Line, Lookup, Name, Step, Test
+from b3pcap.conformance.language.vocabulary import CONNECTION_SENDS
 from b3pcap.conformance.order_entry.timeline import Timeline
 
 SCENARIO_TIME = 15 * 60 * SECOND  # what B3's desk allows for a scenario
 _MOST_CANDIDATES = 5000
 _MOST_MISMATCHES = 2
 _SPARE_ORDERS = 10  # a group is looked for among this many more orders than it needs
-_OF_THE_CONNECTION = ("negotiate", "connect", "logon", "heartbeat", "resend", "disconnect")
 
 
 def lookup_in(*scopes: Bindings) -> Lookup:
@@ -77,7 +77,7 @@ class ActionFinder:
                 if subject
                 else ()
             )
-        if kind in _OF_THE_CONNECTION:
+        if kind in CONNECTION_SENDS:
             # A resend belongs to the connection of its logon, and a logon to the next that there is.
             ends = session.by_kind["disconnect"]
             until = NEVER if kind == "disconnect" else next_index(ends, last.index)

@@ -27,6 +27,9 @@ class _Connection:
     @property
     def logged_on(self) -> bool:
         """Also where the capture began after the logon, or lost it."""
+        unheard = any(row.kind in _HOLE_KINDS and not row.facts.get("from_customer") for row in self.rows)
+        if unheard and self.first("logon") and not any(row.kind.endswith("rejected") for row in self.heard):
+            return True
         working = ("logon", "heartbeat", "resend", "retransmission", "gap_fill")
         return any(row.kind in working or row.kind not in SESSION_KINDS for row in self.heard) or any(
             row.kind not in SESSION_KINDS for row in self.sent
@@ -104,6 +107,7 @@ def _add_connection(
         session.ends.append(close)
 
     before = history.numbering.expected
+    blind = history.numbering.open_hole
     gap = history.numbering.follow(connection.rows, originals)
     for kind in ("negotiate", "logon"):
         _add_handshakes(timeline, connection, history, kind, customer_holes, before)
@@ -111,6 +115,8 @@ def _add_connection(
     _add_heartbeats(timeline, connection)
     for request in add_recoveries(connection.sent, connection.heard, gap, customer_holes):
         timeline.add_action(request)
+        for event in (request, *request.thread.reports) if blind else ():
+            event.facts["blind"] = blind
 
     for row in connection.sent:
         history.next_sent = row.facts["seq"] + 1 if "seq" in row.facts else row.facts.get("next_seq", history.next_sent)
@@ -161,8 +167,9 @@ def _describe_logon(logon: Event, connection: _Connection, history: _History) ->
     version = facts.get("session_version")
     facts["reset"] = bool(facts.get("reset"))
     facts["away"] = (logon.time - history.left.time) // _MILLISECOND if history.left else None
-    facts["same_version"] = version == history.version if history.left else None
-    facts["continuous"] = facts.get("next_seq", facts.get("seq")) == history.next_sent if history.left else None
+    facts["same_version"] = None if history.version is None else version == history.version
+    number = facts.get("next_seq", facts.get("seq"))
+    facts["continuous"] = None if history.next_sent is None else number == history.next_sent
     facts["repeats"] = sum(_is_repeat(row, history) for row in connection.sent if row.kind == "order")
     if any(answer.kind == "logon" for answer in logon.thread.reports):
         history.version = version
@@ -174,7 +181,7 @@ def _is_repeat(order: Event, history: _History) -> bool:
 
 def _add_connect(timeline: Timeline, connection: _Connection, history: _History) -> None:
     opening = connection.rows[0]
-    timed = history.left is not None and history.left.facts["by"] != "silence"
+    timed = history.left is not None and history.left.facts.get("by") != "silence"
     away = (opening.time - history.left.time) // _MILLISECOND if timed and history.left else None
     if history.left is None or (connection.logged_on and away is None):
         return
@@ -223,9 +230,9 @@ def _add_disconnect(
     event.support = {"received": received}
     thread = Thread(event)
     if by == "b3" and logouts and any(r.kind == "hole" and r.facts.get("from_customer") for r in rows[-8:]):
-        event.lost = True
+        event.lost, event.index = True, event.index - 0.25
         del event.facts["by"]
-    if reply := next((row for row in logouts[1:] if not row.facts.get("from_customer")), None):
+    if reply := next((row for row in logouts[not event.lost :] if not row.facts.get("from_customer")), None):
         thread.add(reply).answers = event
     if close or successor:
         end = close or rows[-1]

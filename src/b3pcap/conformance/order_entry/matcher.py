@@ -8,7 +8,7 @@ from b3pcap.conformance.attempts import Attempt, Context, Finding, Openings
 from b3pcap.conformance.events import Event, after
 from b3pcap.conformance.language.model import Line, Scenario, Script, Step
 from b3pcap.conformance.language.vocabulary import TELLING
-from b3pcap.conformance.openings import NONE, OpeningIndex, first_steps
+from b3pcap.conformance.openings import NONE, OpeningIndex, first_steps, next_steps
 from b3pcap.conformance.order_entry import settling
 from b3pcap.conformance.order_entry.actions import ActionFinder
 from b3pcap.conformance.order_entry.results import DECISIVE, Judge
@@ -25,12 +25,10 @@ class OrderEntryMatcher:
         self._scenarios = {step: scenario for scenario in script.scenarios for step in scenario.steps}
         self._first = first_steps(script.scenarios)
         self._named = named
-        self._successors: dict[Step, Step | None] = {}
+        self._successors = next_steps(script.scenarios)
         entries: defaultdict[str, list[tuple[int, Step, Line]]] = defaultdict(list)
         for number, scenario in enumerate(script.scenarios):
-            steps = [step for step in scenario.steps if step.lines]
-            self._successors.update(zip(steps, [*steps[1:], None], strict=False))
-            for step in steps:
+            for step in (step for step in scenario.steps if step.lines):
                 for kind in step.opener.kinds:
                     entries["bust" if kind == "busted" else kind].append((number, step, step.opener))
         self._indexes = {kind: OpeningIndex(own, self._may_start) for kind, own in entries.items()}
@@ -126,7 +124,10 @@ class OrderEntryMatcher:
             banned.add(blamed)
             if len(again := find(banned)) == len(step.sends):
                 holds = judge(again)
-        if not holds or self._interrupted(first):
+        attempts[0].unbroken = not self._interrupted(first)
+        for attempt in attempts[1:]:
+            attempt.unbroken = False
+        if not holds or not attempts[-1].unbroken:
             judge(find(set(), nearest=True))
             for length in range(1, len(first)):
                 judge(first[:length])

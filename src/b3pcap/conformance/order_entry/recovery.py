@@ -21,6 +21,7 @@ class _Gap:
     index: float  # where its messages would have been, had they come on time
     holes: list[Event]
     filled: list[Span] = field(default_factory=list)
+    holes_in_resend: list[Event] = field(default_factory=list)
 
 
 class Numbering:
@@ -32,17 +33,24 @@ class Numbering:
         self._closed: list[_Gap] = []
         self._holes: list[Event] = []  # with no number seen since
 
+    @property
+    def open_hole(self) -> Event | None:
+        """A hole after the last number seen, which leaves it unknown how far the customer has got."""
+        return self._holes[0] if self._holes else None
+
     def follow(self, rows: list[Event], originals: dict[float, Event]) -> Span | None:
         """Puts recovered reports back in their place. Gives the numbers missed before this connection, if known."""
-        missed = None
+        missed, asked = None, False
         for row in rows:
             facts = row.facts
             if facts.get("from_customer") or row.kind in ("connect", "close"):
                 if row.kind == "resend":
-                    facts["next_of_b3"] = self.expected
+                    facts["next_of_b3"], asked = self.expected, True
                 continue
             if row.kind in ("hole", "unreadable"):
                 self._holes.append(row)
+                if asked and self._gaps:
+                    self._gaps[-1].holes_in_resend.append(row)
                 continue
             number = facts.get("seq", None if row.kind == "retransmission" else facts.get("next_seq"))
             if number is None:
@@ -55,6 +63,10 @@ class Numbering:
             if self.expected is not None and number < self.expected:
                 self._fill(row, (number, end), originals)
                 continue
+            if facts.get("flagged") and "copy_of" not in facts and row.kind not in SESSION_KINDS:
+                # The capture lacks the logon that showed the gap.
+                facts.update(resent=True, arrived=row.index)
+                row.index = rows[0].index - 0.5 + 0.1 * row.index / (rows[-1].index + 1)
             if self.expected is not None:
                 place = rows[0] if row.kind == "logon" else self._holes[-1] if self._holes else row
                 if number > self.expected or self._holes:
@@ -86,9 +98,9 @@ class Numbering:
     def mark_harmless_holes(self) -> None:
         """A hole hides no report if the numbers run on across it, or if all that it took was resent."""
         for gap in self._closed + self._gaps:
-            if not _uncovered(gap.span, gap.filled):
-                for hole in gap.holes:
-                    hole.facts["harmless"] = True
+            whole = not _uncovered(gap.span, gap.filled)
+            for hole in gap.holes + gap.holes_in_resend:
+                hole.facts["harmless"] = whole and hole.facts.get("harmless", True)
 
 
 def _uncovered(span: Span, covered: list[Span]) -> int:

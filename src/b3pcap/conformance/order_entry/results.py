@@ -38,8 +38,10 @@ class Judge:
         self._timeline = timeline
         self._successor = successor
         self._context = context
-        self._attempt = attempt = Attempt(step, opening, opening.index)
-        self._names = ChainMap(attempt.made, context.bindings)  # type: ignore[arg-type]
+        self._attempt = attempt = Attempt(
+            step, opening, opening.index, opening.index if step.sends else context.position
+        )
+        self._names = ChainMap(attempt.made, dict(context.bindings))
         self._lookup = lookup_in(attempt.made, context.bindings)
         self._actions: set[Event] = set()
         self._cursor: dict[Thread, Event] = {}  # the last report that a line has taken
@@ -65,6 +67,9 @@ class Judge:
         if complete:
             for line in step.resting:
                 self._resting(line)
+            for line in step.expects + step.resting:
+                if any(name != SESSION and name not in self._names for name in line.names):
+                    attempt.problems.append(Problem(Certainty.UNFOUNDED, line, self._last, f"'{line.source}'"))
         return attempt.close()
 
     def _send(self, line: Line, events: list[Event]) -> None:
@@ -107,7 +112,7 @@ class Judge:
 
     def _mismatch(self, line: Line, event: Event, test: Test, blame: Event | None) -> None:
         # A lost report changes what the next one has left, and which fill a line is held against.
-        unsure = test.field.derived or event.kind in ("fill", "other_fill")
+        unsure = test.field.derived or event.kind in ("fill", "other_fill", "quote_status", "position_report")
         certainty = Certainty.WRONG_UNLESS_HOLE if unsure else Certainty.WRONG
         since = event.thread.since if event.thread.is_order else self._context.position
         actual = event.get(test.field.name)
@@ -130,7 +135,9 @@ class Judge:
             return self._busted(line, threads)
         if line.kinds == ("untouched",):
             return self._untouched(line, threads)
-        threads = [thread for thread in threads if thread not in self._stopped]
+        # An order that two of the step's names share is accepted once.
+        done = self._cursor if line.kinds == ("accepted",) else ()
+        threads = [thread for thread in threads if thread not in self._stopped and thread not in done]
         problems = len(attempt.problems)
         if line.quantifier == "each":
             for thread in threads:
@@ -163,16 +170,19 @@ class Judge:
             if report.index <= floor or report in self._taken:
                 continue
             request = report.answers
-            if request in self._actions or report.index >= start:
+            if request in self._actions:
+                yield report
+            elif report.index >= start:
                 # The answer to an earlier try, or the refusal of a later one, changes nothing.
-                foreign = request is not None and request not in self._actions and not request.lost
+                refusal = report.kind in ("rejected", "refused")
                 if (
-                    not foreign
+                    request is None
+                    or request.lost
                     or report.thread is not thread
-                    or not (report.kind in ("rejected", "refused") or request.index < start)
-                ):  # type: ignore[union-attr]
+                    or not (refusal or request.index < start)
+                ):
                     yield report
-            elif "arrived" in report.facts and report.index > self._context.position - 1:
+            elif report.facts.get("arrived", -1) > self._context.position:
                 yield report  # it happened while the customer was away
 
     def _next(self, line: Line, thread: Thread) -> Event | None:
@@ -187,7 +197,7 @@ class Judge:
 
     def _take(self, line: Line, thread: Thread) -> None:
         attempt, report = self._attempt, self._next(line, thread)
-        blame = thread.changes and next((c for c in thread.changes if c in self._actions), None) or thread.request
+        blame = next((change for change in thread.changes if change in self._actions), thread.request)
         if report is None or report.kind not in line.kinds or not self._rightly_asked(report, thread):
             self._stopped.add(thread)
             return self._absent(line, thread, report, blame)
@@ -224,12 +234,12 @@ class Judge:
             problem = Problem(Certainty.MISSING, line, last, expected, None, None, since, blame)
         else:
             # An order has one answer: an acceptance that the capture lost cannot come before a rejection.
-            answered = report.answers in self._actions and "accepted" not in line.kinds
-            final = answered or (report.kind in ("rejected", "refused") and report.answers in self._actions)
+            refused = report.kind in ("rejected", "refused") and report.answers is blame and blame in self._actions
+            final = refused and thread.is_order and (blame is thread.request or "accepted" not in line.kinds)
             certainty = Certainty.WRONG if final and "fill" not in line.kinds else Certainty.WRONG_UNLESS_HOLE
             problem = Problem(certainty, line, report, expected, _describe(report), None, last.index, blame)
         accepted = next((r for r in thread.reports if r.answers in self._actions and r.kind == "accepted"), None)
-        if accepted and "rejected" in line.kinds and accepted.answers is blame:
+        if accepted and set(line.kinds) <= {"rejected", "refused"} and accepted.answers is blame:
             problem = Problem(Certainty.WRONG, line, accepted, expected, "accepted", None, None, blame)
         self._attempt.problems.append(problem)
 
@@ -299,15 +309,18 @@ class Judge:
         if line.kinds == ("desk",):
             return
         attempt, nothing = self._attempt, line.kinds == ("none",)
+        troubled = self._stopped.union(p.event.thread for p in attempt.problems if p.line in attempt.step.expects)
         for thread in self._threads(line):
-            if not thread.is_order or thread in self._stopped:
+            if not thread.is_order or thread in troubled:
                 continue
             states = [report for report in self._consequences(thread) if "open_qty" in report.facts]
             if not states:
                 attempt.problems.append(Problem(Certainty.MISSING, line, self._last, "a report", since=thread.since))
                 continue
             state = states[-1]
-            if bool(state.facts["open_qty"]) == nothing:
+            if state.facts["open_qty"] is None:
+                attempt.problems.append(Problem(Certainty.MISSING, line, state, "an acceptance", since=thread.since))
+            elif bool(state.facts["open_qty"]) == nothing:
                 expected = "nothing left on the book" if nothing else f"'{line.source}' on the book"
                 actual = f"{state.facts['open_qty']} still open" if nothing else _describe(state)
                 certainty = Certainty.WRONG_UNLESS_HOLE if nothing else Certainty.WRONG

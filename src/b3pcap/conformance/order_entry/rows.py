@@ -17,7 +17,7 @@ from b3pcap.protocols.order_events import Kind
 
 _KINDS = {kind.value: kind.name.lower() for kind in Kind}
 _RENAMED = {"type": "message", "ord_type": "type", "symbol": "ticker", "resent": "flagged"}
-_UNUSED = {"place", "origin_time", "secondary_order_id", "working"}
+_UNUSED = {"place", "origin_time", "secondary_order_id"}
 
 
 def _read_events(recording: Recording, protocols: Collection[str]) -> list[Event]:

@@ -5,16 +5,19 @@ from collections.abc import Iterable
 from b3pcap.conformance.attempts import Attempt, Certainty, Finding, Problem
 from b3pcap.conformance.events import NEVER, Event, Thread, after, next_index
 from b3pcap.conformance.language.model import Line, Scenario, Step
+from b3pcap.conformance.language.vocabulary import CONNECTION_SENDS
 from b3pcap.conformance.order_entry.actions import SCENARIO_TIME
 from b3pcap.conformance.order_entry.results import PROMPT, disturbance, disturbs
 from b3pcap.conformance.order_entry.timeline import Session, Timeline
 
 ENDS = "the capture ends where the proof would be"
 HOLE = "the capture has a hole where the proof would be"
+TOO_LATE = "the capture lacks the earlier messages that would tell"
+UNFOUNDED = "the capture lacks the earlier step that this builds on"
 
 _FROM_THE_DESK = {"fill", "other_fill", "triggered", "cancelled", "expired", "busted", "quote", "quote_status"}
 _SESSION_REPORTS = {"negotiate", "logon", "heartbeat", "logout", "closed", "recovery", "gap_fill"}
-_SESSION_SENDS = {"negotiate", "connect", "logon", "heartbeat", "resend", "disconnect"}
+_SESSION_SENDS = set(CONNECTION_SENDS)
 _BY_ITSELF = (100, 101, 102, 103, 107, 200, 201, 202, 211)  # reasons that the desk's tidying up never has
 
 
@@ -31,18 +34,24 @@ def settle(
 def _settle(timeline: Timeline, attempt: Attempt, problem: Problem, moved_on: float) -> Finding | None:
     certainty, line, event = problem.certainty, problem.line, problem.event
     session = timeline.sessions[event.session]
+    if lost := next((proof.event for proof in attempt.proofs if proof.event.lost), None):
+        holes = [hole for hole in timeline.sessions[lost.session].customer_holes if hole.index <= lost.index + 1]
+        return Finding(problem, HOLE, holes[-1] if holes else None)
     if certainty is Certainty.WRONG:
         return Finding(problem, None)
-    if certainty is Certainty.UNPROVED:
-        holes = [hole for hole in session.customer_holes if hole.index <= event.index + 1]
-        return Finding(problem, HOLE, holes[-1] if holes else None)
+    if certainty is Certainty.UNFOUNDED:
+        return Finding(problem, UNFOUNDED)
+    if problem.field and problem.field.derived and "blind" in event.facts:
+        return Finding(problem, HOLE, event.facts["blind"])
+    if problem.field and problem.field.derived and problem.actual is None:
+        return Finding(problem, TOO_LATE)
     sent = line in attempt.step.sends
     until = event.facts.get("arrived", event.index)
     if certainty is Certainty.MISSING:
         until = _closer(session, attempt, line, moved_on)
-    elif event.facts.get("summary"):
+    elif event.facts.get("summary") or event.kind == "fill":
         until = _heard_after(session, event, PROMPT)
-    since = attempt.opening.index if problem.since is None else min(problem.since, event.index)
+    since = min(attempt.since, event.index, NEVER if problem.since is None else problem.since)
     of_session = bool(_SESSION_REPORTS.union(_SESSION_SENDS).intersection(line.kinds)) or not event.thread.is_order
     if hole := _hole(session, since, next_index(session.heard, until), of_session, sent or of_session):
         return Finding(problem, HOLE, hole)
@@ -120,9 +129,7 @@ def hidden_by(timeline: Timeline, step: Step, sessions: Iterable[str], since: fl
     line = step.opener
     of_session = bool(_SESSION_SENDS.intersection(line.kinds))
     for session in (timeline.sessions[name] for name in sessions):
-        hole = _hole(session, since, next_index(session.heard, until), of_session, of_session)
-        # A request that was lost alone is known from its answer, so it takes a hole on each side to hide one.
-        if hole and (of_session or not step.sends or any(after(session.customer_holes, since, until))):
+        if hole := _hole(session, since, next_index(session.heard, until), of_session, bool(step.sends)):
             return Finding(Problem(Certainty.MISSING, line, hole, f"'{line.source}'"), HOLE, hole)
         if not step.sends and until == NEVER and session.heard and next_index(session.ends, since) == NEVER:
             return Finding(Problem(Certainty.MISSING, line, session.heard[-1], f"'{line.source}'"), ENDS)

@@ -13,6 +13,7 @@ _OTHER_REQUESTS = {"quote_status": "declare", "quote_rejected": "declare", "quot
 _OTHER_REQUESTS |= {"position_report": "exercise", "mass_cancel_report": "mass_cancel"}
 _ECHOED = ("symbol", "side", "qty", "price", "type", "tif", "stop_price", "request_id", "session")
 _UNASKED = ("fill", "bust", "cancelled", "expired", "triggered", "position_report", "quote_status")
+_QUOTE_CANCELLED = 17
 _SAO_PAULO = -3 * 3600  # all year since 2019
 
 
@@ -20,8 +21,9 @@ def add_threads(timeline: Timeline, rows: list[Event], symbols: Collection[str])
     threader = _Threader()
     for row in sorted(rows, key=by_index):
         threader.add(row)
+    all_known = all(thread.reports for thread in threader.others if thread.request and thread.request.kind == "define")
     for thread in threader.orders.values():
-        describe_order(thread, threader.strategies)
+        describe_order(thread, threader.strategies, all_known)
     for thread in (*threader.orders.values(), *threader.others):
         if not symbols or thread.fact("symbol") in (None, *symbols):
             _publish(timeline, thread)
@@ -124,10 +126,16 @@ class _Threader:
         if (kind := _OTHER_REQUESTS.get(row.kind)) is None:
             return None
         thread = find(kind) or find(kind, "orig_request_id")
+        if (
+            row.get("297") == _QUOTE_CANCELLED
+            and (withdrawal := find("withdraw", "order_id"))
+            and not withdrawal.reports
+        ):
+            return withdrawal
         if kind == "declare":
             thread = thread or find("quote", "order_id") or find("withdraw", "order_id")
         if thread is None and "request_id" in row.facts and self._follows_hole(row):
-            self.others.append(thread := Thread(row.lost_request(kind, symbol=None)))
+            self.others.append(thread := Thread(row.lost_request(kind, symbol=row.facts.get("symbol"))))
             self._by_id[row.session, kind, row.facts["request_id"]] = thread
         return thread
 

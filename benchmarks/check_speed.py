@@ -1,0 +1,30 @@
+"""Times `b3pcap check` on each full run against `tshark -r`, and with unrelated orders mixed in. Whole process."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from timing import B3PCAP, best_times
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from support import transcript, variations
+
+
+def main() -> None:
+    for capture in sorted(transcript.CASES.glob("*/full.pcap.gz")):
+        script = capture.parent.name
+        ours, peer = best_times([B3PCAP, "check", capture, "--script", script], ["tshark", "-r", capture], rounds=7)
+        print(f"{script}: {ours:.2f} s, {ours / peer:.1f} times tshark's {peer:.2f} s")
+    for script in sys.argv[1:] or ["entrypoint-fix"]:
+        packets = transcript.read(f"{script}/full")
+        for orders in (10_000, 100_000):
+            with tempfile.TemporaryDirectory() as folder:
+                path = transcript.write(variations.second_session(packets, orders), Path(folder, "noisy.pcap"))
+                (seconds,) = best_times([B3PCAP, "check", path, "--script", script], rounds=1)
+                megabytes = path.stat().st_size / 1e6
+            print(f"{script} with {orders:,} unrelated orders: {megabytes:.1f} MB, {seconds:.1f} s")
+
+
+if __name__ == "__main__":
+    main()

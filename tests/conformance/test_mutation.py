@@ -1,0 +1,19 @@
+"""A seeded sample of the mutation test. `python tools/mutate.py` runs all of it."""
+
+import random
+
+import pytest
+
+from b3pcap.conformance.language.loader import builtin_scripts
+from support.mutation import SOUND, mutants, thinned, try_mutant
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize(("whole", "size"), [(False, 60), (True, 5)], ids=["stretch", "whole"])
+@pytest.mark.parametrize("script", builtin_scripts())
+def test_a_spoilt_proof_does_not_pass(script, whole, size):
+    sample = random.Random(1).sample(thinned(mutants(script), 2), size)
+    results = {mutant: try_mutant(mutant, whole) for mutant in sample}
+    assert {mutant: result for mutant, result in results.items() if result not in SOUND} == {}
+    assert list(results.values()).count("killed") > size / 2

@@ -1,0 +1,158 @@
+"""The principles in docs/verdicts.md, each on an edited synthetic run."""
+
+import pytest
+
+from support import fix, variations
+from support.checks import check, frames_of, full_run, statuses, stretch
+from support.transcript import edited, read, renumbered, type_of
+from support.variations import rearranged
+from support.wire import FIN
+
+FIX, BINARY = "entrypoint-fix", "entrypoint-binary"
+
+
+def passed(report):
+    return {step.scenario for step in report.steps if step.status == "pass"}
+
+
+def scenario(name, script=FIX):
+    packets = stretch(script, name)
+    return packets, check(packets, script)
+
+
+def frame(report, step, event):
+    return next(evidence.frame for evidence in report.step(step).evidence if evidence.event == event)
+
+
+def between(packets, report, first, last):
+    return packets[frames_of(report, first)[0] - 1 : frames_of(report, last)[-1]]
+
+
+def test_the_whole_run_decides_and_not_the_first_message_that_fits():
+    """Scenario T opens with the very order of A1.1."""
+    _, report = scenario("T")
+    assert passed(report) == {"T"}
+    assert report.step("A1.1").status == "not_executed"
+
+
+def test_one_message_is_the_action_of_one_step():
+    for script in (FIX, BINARY):
+        actions = [
+            (e.frame, e.event) for step in full_run(script)[1].steps for e in step.evidence if e.sender == "customer"
+        ]
+        assert len(set(actions)) == len(actions) - _cross_sides(full_run(script)[1])
+
+
+def _cross_sides(report):
+    crosses = [e.frame for step in report.steps for e in step.evidence if e.event == "cross"]
+    return len(crosses) - len(set(crosses))
+
+
+def test_look_alikes_go_by_script_order_then_by_name_then_by_requirement():
+    ioc, later, earlier = (stretch(BINARY, name) for name in ("D3", "D4", "D2"))
+    assert passed(check(rearranged([earlier, ioc, later]), BINARY)) == {"D2", "D3", "D4"}
+    assert check(ioc, BINARY, scenarios=("D3",)).verdict == "pass"
+    assert passed(report := check(ioc, BINARY)) == {"B2"}
+    assert "looks the same on the wire" in report.to_text()
+
+
+def test_a_botched_step_that_is_repeated_passes_and_both_attempts_show():
+    packets, report = scenario("A2")
+    first_step = between(packets, report, "A2.1", "A2.1")
+    botched = variations.adjusted(variations.other_ids(first_step), 0, 3)
+    step = check(rearranged([botched, packets]), FIX).step("A2.1")
+    assert step.status == "pass"
+    assert [(other.status, other.differences[0].actual) for other in step.other_attempts] == [("fail", "300")]
+
+
+def test_a_repeated_scenario_passes_on_its_second_run():
+    bad = read(f"{FIX}/g-cancel-accepted")
+    bad = [packet for packet in bad if type_of(packet) in ("D", "G", "F", "8", "9")]
+    good = _onto(variations.other_ids(stretch(FIX, "G")), bad[0])
+    assert set(statuses(check(rearranged([bad, good]), FIX, scenarios=("G",))).values()) == {"pass"}
+
+
+def _client(packets):
+    return next(packet.src for packet in packets if type_of(packet) == "D")
+
+
+def _onto(packets, request):
+    client = _client(packets)
+    ways = {True: {"src": request.src, "dst": request.dst}, False: {"src": request.dst, "dst": request.src}}
+    return [packet.having(**ways[packet.src == client]) for packet in packets]
+
+
+def test_a_duplicate_is_not_a_second_event():
+    packets, report = scenario("E")
+    first, second = (e.frame for e in report.step("E.1").evidence if e.event == "fill")
+    again = edited(packets[first - 1], {43: "Y"}).having(time=packets[second - 1].time)
+    assert check([*packets[: second - 1], again, *packets[second - 1 :]], FIX).step("E.1").status == "pass"
+    assert check([*packets[: second - 1], again, *packets[second:]], FIX).step("E.1").status == "fail"
+
+
+def test_what_came_only_by_retransmission_proves_a_step():
+    packets, report = full_run(FIX)
+    assert report.step("A1.9").status == "pass"
+    assert fix.get(packets[frame(report, "A1.9", "cancelled") - 1].payload, 43) == "Y"
+
+
+def test_nothing_arrives_needs_a_closed_stretch_with_no_hole():
+    packets, report = scenario("S")
+    answer = frames_of(report, "S.6")[-1]
+    assert check(packets[:answer], FIX).step("S.6").status == "inconclusive"
+    reply = packets[answer - 1]
+    lost = edited(reply, {34: int(fix.get(reply.payload, 34)) + 1}).having(lost=True)
+    later = [_numbered_on(packet, reply) for packet in packets[answer:]]
+    assert check([*packets[:answer], lost, *later], FIX).step("S.6").status == "inconclusive"
+
+
+def _numbered_on(packet, reply):
+    return (
+        edited(packet, {34: int(fix.get(packet.payload, 34)) + 1})
+        if packet.is_fix and packet.src == reply.src
+        else packet
+    )
+
+
+def test_a_capture_that_ends_before_the_proof_is_inconclusive():
+    packets, report = scenario("A2")
+    cut = check(packets[: frame(report, "A2.3", "replace")], FIX)
+    assert (cut.step("A2.3").status, cut.verdict) == ("inconclusive", "incomplete")
+
+
+def test_the_desks_orders_are_reported_as_unchecked():
+    assert "buy 200@20.00" in full_run(FIX)[1].step("A1.6").unchecked[0]
+
+
+@pytest.mark.parametrize("reason", [100, 101, 102, None])
+def test_each_reading_of_an_unconfirmed_behaviour_is_accepted(reason):
+    packets, report = scenario("N", BINARY)
+    packets = packets[: frames_of(report, "N.6")[0]]
+    changed = [
+        edited(p, execRestatementReason=reason) if type_of(p) == "ExecutionReport_Cancel" else p for p in packets
+    ]
+    assert check(changed, BINARY).step("N.5").status == "pass"
+
+
+def test_a_failure_names_the_field_both_values_and_the_frame():
+    packets = renumbered(read(f"{FIX}/a1-replace-quantity"))
+    report = check(packets, FIX)
+    difference = report.step("A1.3").differences[0]
+    assert (difference.field, difference.expected, difference.actual) == ("OrderQty(38)", "300", "200")
+    assert type_of(packets[difference.frame - 1]) == "G"
+    assert report.verdict == "fail"
+
+
+def test_the_verdict_follows_the_required_steps_of_the_best_covered_segment():
+    packets = read(f"{FIX}/required")
+    assert check(packets, FIX).verdict == "pass"
+    assert check(packets, FIX, segment="derivatives").verdict == "incomplete"
+    assert check(packets, FIX, segment="derivatives").step("M1.1").status == "not_applicable"
+    assert check(packets, FIX, scenarios=("V",)).verdict == "incomplete"  # nothing passed at all
+    assert check([packet for packet in packets if not packet.flags & FIN][:40], FIX).verdict == "incomplete"
+
+
+def test_the_report_says_who_certifies_and_ends_with_the_verdict():
+    lines = full_run("trademate")[1].to_text().splitlines()
+    assert "Only B3 certifies" in lines[-2]
+    assert lines[-1].startswith("Verdict: PASS")
