@@ -4,7 +4,7 @@ import pytest
 
 from support import fix, variations
 from support.checks import check, frames_of, full_run, statuses, stretch
-from support.transcript import edited, read, renumbered, type_of
+from support.transcript import edited, read, renumbered, type_of, value_of
 from support.variations import rearranged
 from support.wire import FIN
 
@@ -12,7 +12,8 @@ FIX, BINARY = "entrypoint-fix", "entrypoint-binary"
 
 
 def passed(report):
-    return {step.scenario for step in report.steps if step.status == "pass"}
+    """The scenarios with a passed step, heartbeats aside."""
+    return {step.scenario for step in report.steps if step.status == "pass" and step.id != "A2.1"}
 
 
 def scenario(name, script=FIX):
@@ -102,7 +103,7 @@ def test_nothing_arrives_needs_a_closed_stretch_with_no_hole():
     assert check(packets[:answer], FIX).step("S.6").status == "inconclusive"
     reply = packets[answer - 1]
     lost = edited(reply, {34: int(fix.get(reply.payload, 34)) + 1}).having(lost=True)
-    later = [_numbered_on(packet, reply) for packet in packets[answer:]]
+    later = [_numbered_on(packet, reply) for packet in packets[answer:] if value_of(packet, 150, "") != "4"]
     assert check([*packets[:answer], lost, *later], FIX).step("S.6").status == "inconclusive"
 
 

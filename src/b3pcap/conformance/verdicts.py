@@ -180,4 +180,5 @@ def _look_alike_note(script: Script, scenario: Scenario, runs: list[Run]) -> str
     ]
     if not twins:
         return None
-    return f"looks the same on the wire as {', '.join(twins)}; script order decides, then --scenario, then what is required"
+    deciders = "script order decides, then --scenario, then what is required"
+    return f"looks the same on the wire as {', '.join(twins)}; {deciders}"

@@ -1,6 +1,6 @@
 """A check's outcome as JSON."""
 
-from dataclasses import asdict
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 from b3pcap.capture.batch import Summary
@@ -23,6 +23,15 @@ def check_record(outcome: Outcome, summary: Summary) -> dict[str, Any]:
         "notes": list(outcome.notes),
         "lacking": list(outcome.lacking),
         "scenarios": [{"id": each.id, "title": each.title, "note": each.note} for each in outcome.scenarios],
-        "steps": [asdict(step) for step in outcome.steps],
-        "unexplained": [asdict(request) for request in outcome.unexplained],
+        "steps": _plain(outcome.steps),
+        "unexplained": _plain(outcome.unexplained),
     }
+
+
+def _plain(value: Any) -> Any:
+    """As dataclasses.asdict, which is slow because it copies every value."""
+    if isinstance(value, tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, str | int | None) or not is_dataclass(value):
+        return value
+    return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}

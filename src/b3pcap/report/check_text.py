@@ -86,7 +86,8 @@ def _troubles(outcome: Outcome, paint: Paint) -> Iterator[str]:
 
 def _step(step: StepResult, verbose: bool, paint: Paint) -> Iterator[str]:
     label = _LABELS[step.status]
-    yield f"{printable(step.id)}  {paint(label, step.status)}  {printable(step.title)}{'' if step.required else ' (optional)'}"
+    title = printable(step.title) + ("" if step.required else " (optional)")
+    yield f"{printable(step.id)}  {paint(label, step.status)}  {title}"
     indent = " " * (len(step.id) + 2)
     for line in _details(step, verbose):
         yield indent + printable(line)

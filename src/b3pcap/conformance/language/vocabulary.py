@@ -131,7 +131,7 @@ ORDER_ENTRY = Vocabulary(
         flag("continuous", "numbering that goes on", derived=True),
         flag("too_low", "a number that B3 had already seen"),
         Field("repeats", "earlier orders sent again", "number", derived=True),
-        Field("from_seq", "the first number asked for", "number"),
+        Field("from_seq", "the first number asked for", "number", derived=True),
         Field("count", "the count asked for", "number", weight=1),
         Field("behind", "numbers asked for before the first missed", "number", derived=True),
         Field("messages", "business messages resent", "number", derived=True),

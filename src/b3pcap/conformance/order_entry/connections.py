@@ -165,6 +165,7 @@ def _add_handshakes(
 def _describe_logon(logon: Event, connection: _Connection, history: _History) -> None:
     facts = logon.facts
     version = facts.get("session_version")
+    facts["left"] = history.left
     facts["reset"] = bool(facts.get("reset"))
     facts["away"] = (logon.time - history.left.time) // _MILLISECOND if history.left else None
     facts["same_version"] = None if history.version is None else version == history.version

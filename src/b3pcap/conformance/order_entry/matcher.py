@@ -10,7 +10,7 @@ from b3pcap.conformance.language.model import Line, Scenario, Script, Step
 from b3pcap.conformance.language.vocabulary import TELLING
 from b3pcap.conformance.openings import NONE, OpeningIndex, first_steps, next_steps
 from b3pcap.conformance.order_entry import settling
-from b3pcap.conformance.order_entry.actions import ActionFinder
+from b3pcap.conformance.order_entry.actions import ActionFinder, failed_tests
 from b3pcap.conformance.order_entry.results import DECISIVE, Judge
 from b3pcap.conformance.order_entry.timeline import Timeline
 
@@ -26,6 +26,7 @@ class OrderEntryMatcher:
         self._first = first_steps(script.scenarios)
         self._named = named
         self._successors = next_steps(script.scenarios)
+        self._predecessors = {following: step for step, following in self._successors.items()}
         entries: defaultdict[str, list[tuple[int, Step, Line]]] = defaultdict(list)
         for number, scenario in enumerate(script.scenarios):
             for step in (step for step in scenario.steps if step.lines):
@@ -80,6 +81,8 @@ class OrderEntryMatcher:
 
     def attempts(self, step: Step, event: Event, context: Context) -> Sequence[Attempt]:
         if step.linked and not self._concerns(step, event, context):
+            return ()
+        if (before := self._predecessors.get(step)) and not _returns_from(before, step, event):
             return ()
         if not step.self_contained:
             return self._find(step, event, context)
@@ -152,3 +155,10 @@ class OrderEntryMatcher:
 
     def requests(self) -> Iterable[Event]:
         return (event for event in self._timeline.events if event.kind in _REQUESTS and not event.lost)
+
+
+def _returns_from(before: Step, step: Step, event: Event) -> bool:
+    """A logon that is timed from the step before counts only after that step's way of leaving."""
+    left = event.facts.get("left")
+    timed = before.opener.kinds == ("disconnect",) and step.opener.names_field("away")
+    return not (timed and left and failed_tests(before.opener, left, None))

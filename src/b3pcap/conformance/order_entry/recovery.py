@@ -176,7 +176,7 @@ def _add_recovery(chain: list[Event], answers: list[Event], missed: Span | None,
         missed=len(only_copies),
         outstanding=_uncovered(missed, covered + earlier) if missed else None,
         short=short,
-        to_last=max((end for _, end in covered), default=0) >= next_of_b3,
+        to_last=min(asked_end, max((end for _, end in covered), default=0)) >= next_of_b3,
         summary=True,
     )
     recovery.support = {

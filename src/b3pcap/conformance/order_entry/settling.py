@@ -6,7 +6,7 @@ from b3pcap.conformance.attempts import Attempt, Certainty, Finding, Problem
 from b3pcap.conformance.events import NEVER, Event, Thread, after, next_index
 from b3pcap.conformance.language.model import Line, Scenario, Step
 from b3pcap.conformance.language.vocabulary import CONNECTION_SENDS
-from b3pcap.conformance.order_entry.actions import SCENARIO_TIME
+from b3pcap.conformance.order_entry.actions import SCENARIO_TIME, failed_tests
 from b3pcap.conformance.order_entry.results import PROMPT, disturbance, disturbs
 from b3pcap.conformance.order_entry.timeline import Session, Timeline
 
@@ -28,7 +28,22 @@ def settle(
     if attempt.holds:
         for line, thread, since in attempt.watched:
             findings.append(_watch(timeline, scenario, attempt, following, line, thread, since))
+        if following and attempt.step.opener.kinds == ("logon",):
+            findings.append(_superseded(timeline, attempt, following))
     return [finding for finding in findings if finding]
+
+
+def _superseded(timeline: Timeline, attempt: Attempt, following: Attempt) -> Finding | None:
+    """The settings that count are those in force when the next step begins."""
+    line, logons = attempt.step.opener, timeline.sessions[attempt.opening.session].by_kind["logon"]
+    between = after(logons, attempt.end, following.opening.index)
+    for logon in [each for each in between if any(answer.kind == "logon" for answer in each.thread.reports)][-1:]:
+        for test in failed_tests(line, logon, None):
+            if test.field.type == "tag":
+                return Finding(
+                    Problem(Certainty.WRONG, line, logon, test.wanted, logon.get(test.field.name), test.field), None
+                )
+    return None
 
 
 def _settle(timeline: Timeline, attempt: Attempt, problem: Problem, moved_on: float) -> Finding | None:
@@ -49,6 +64,8 @@ def _settle(timeline: Timeline, attempt: Attempt, problem: Problem, moved_on: fl
     until = event.facts.get("arrived", event.index)
     if certainty is Certainty.MISSING:
         until = _closer(session, attempt, line, moved_on)
+        if "arrived" in event.facts:  # the rest would have come in the same resend
+            until = max(until, min(next_index(session.ends, event.facts["arrived"]), session.heard[-1].index))
     elif event.facts.get("summary") or event.kind == "fill":
         until = _heard_after(session, event, PROMPT)
     since = min(attempt.since, event.index, NEVER if problem.since is None else problem.since)
