@@ -147,6 +147,7 @@ class Aligner:
         self._first, self._next = first_steps(script.scenarios), next_steps(script.scenarios)
         self._best = self._leader = _Chain(0.0)  # the leader's run may not yet show its scenario
         self._spoken_for: set[Event] = set()
+        self._touched: set[Thread] = set()  # by any attempt
         self._closable = {-1: self._best}  # the best chain that may stop, for each scenario that it would stop in
         self._live: dict[int, list[_Chain]] = {}
         self._pending: list[tuple[float, int, _Chain]] = []
@@ -157,11 +158,23 @@ class Aligner:
         for event in self._matcher.events():
             if self._pending and self._pending[0][0] < event.index:
                 self._release(event.index)
+            follows = event.thread.is_order and event.thread.request not in (None, event)
+            if follows and event.thread not in self._touched and event.kind != "replace":
+                continue
             openings = self._matcher.openings(event)
-            if openings.by_scenario:
+            if openings.remote:
+                self._take_if_due(event, openings)
+            elif openings.by_scenario:
                 self._advance(event, openings)
         self._release(float("inf"))
         return self._runs()
+
+    def _take_if_due(self, event: Event, openings: Openings) -> None:
+        run = self._leader.run
+        if run and ("session", event.session) in run.places:
+            due = (self._next[run.attempt.step], 0)
+            if steps := [each for each in openings.by_scenario.get(run.scenario, ()) if each == due]:
+                self._continue(self._leader, run, steps, event, 0.0, only_sound=True)
 
     def _advance(self, event: Event, openings: Openings) -> None:
         """Where the leading chain takes the event in its turn and all is right, few other readings are worth a try."""
@@ -218,7 +231,13 @@ class Aligner:
             self._continue(self._best, run, open_steps, event, RESUME)
 
     def _continue(
-        self, chain: _Chain, run: _Run, steps: Collection[tuple[Step, int]], event: Event, toll: float
+        self,
+        chain: _Chain,
+        run: _Run,
+        steps: Collection[tuple[Step, int]],
+        event: Event,
+        toll: float,
+        only_sound: bool = False,
     ) -> list[Attempt]:
         taken = []
         context, scenario = run.context, self._scenarios[run.scenario]
@@ -234,7 +253,7 @@ class Aligner:
                 continue
             credit = run.credits.get(step.index)
             for attempt in self._matcher.attempts(step, event, context):
-                if not _believable(run, attempt, credit, cost):
+                if not (attempt.holds if only_sound else _believable(run, attempt, credit, cost)):
                     continue
                 if self._admits and not self._admits(scenario, attempt, False):
                     continue
@@ -249,6 +268,7 @@ class Aligner:
         # Of equal orders, the one that is later replaced is likelier to be the script's.
         score += LATER * any(change.kind == "replace" for change in run.attempt.opening.thread.changes)
         if score > self._best.score - _BEAM:
+            self._touched.update(proof.event.thread for proof in run.attempt.proofs)
             heappush(self._pending, (run.attempt.end, next(self._tick), _Chain(score, run, before, parked)))
 
     def _release(self, index: float) -> None:

@@ -98,6 +98,7 @@ class Openings(NamedTuple):
 
     by_scenario: Mapping[int, Sequence[tuple[Step, int]]]
     starts: Sequence[tuple[int, Step, int]]  # those that could also begin a run
+    remote: bool = False  # an ordinary request far from any telling one, which can only be the step that is due
 
 
 class Matcher(Protocol):

@@ -120,6 +120,10 @@ class ActionFinder:
             ]
         return self._standing[key]
 
+    def outlasts(self, order: Event) -> bool:
+        """Whether the order still rests at the next barrier."""
+        return _stands(order, self._barrier(order))
+
     def opens_group(self, line: Line, opening: Event) -> bool:
         """Only the last few orders before the barrier can begin a group, so that other traffic costs little."""
         orders = self._standing_orders(line, opening)

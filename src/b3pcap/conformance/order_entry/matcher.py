@@ -1,13 +1,13 @@
 """Offers the alignment its attempts at the steps of an order-entry script."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 
 from b3pcap.conformance.attempts import Attempt, Context, Finding, Openings
 from b3pcap.conformance.events import Event, after
 from b3pcap.conformance.language.model import Line, Scenario, Script, Step
-from b3pcap.conformance.language.vocabulary import TELLING
+from b3pcap.conformance.language.vocabulary import CONNECTION_SENDS
 from b3pcap.conformance.openings import NONE, OpeningIndex, first_steps, next_steps
 from b3pcap.conformance.order_entry import settling
 from b3pcap.conformance.order_entry.actions import ActionFinder, failed_tests
@@ -15,6 +15,7 @@ from b3pcap.conformance.order_entry.results import DECISIVE, Judge
 from b3pcap.conformance.order_entry.timeline import Timeline
 
 _MOST_SECOND_TRIES = 3
+_NEAR = 8  # orders of a session
 _REQUESTS = ("order", "replace", "cancel", "cross", "mass_cancel", "declare", "withdraw", "define", "exercise")
 
 
@@ -35,7 +36,10 @@ class OrderEntryMatcher:
         self._indexes = {kind: OpeningIndex(own, self._may_start) for kind, own in entries.items()}
         self._openings: dict[Event, Openings] = {}
         self._attempts: dict[tuple[Step, Event], Sequence[Attempt]] = {}
-        self._scripted = self._scripted_instruments()
+        self._scripted: set[object] = set()  # on other instruments, an order that any step would take begins nothing
+        self._remote: set[Event] = set()
+        self._exact: dict[int, tuple[bool, list[Line]]] = {}
+        self._survey()
 
     def _may_start(self, step: Step, mismatches: int) -> bool:
         if step.linked:
@@ -44,28 +48,51 @@ class OrderEntryMatcher:
             return mismatches <= 1
         return not mismatches and (step.telling or step.block == step.index or self._scenarios[step].any_time)
 
-    def _scripted_instruments(self) -> set[object]:
-        """Where a run could be. On the others, an order that any step would take begins nothing."""
-        instruments: set[object] = set()
+    def _survey(self) -> None:
+        """Finds the instruments where a run could be, and the orders that are near anything notable."""
+        recent: defaultdict[str, deque[Event]] = defaultdict(lambda: deque(maxlen=_NEAR))
+        credit: Counter[str] = Counter()  # how many more of a session's orders are near the last notable one
         for event in self._timeline.events:
-            if index := self._indexes.get(event.kind):
-                openings = self._openings[event] = index.openings(event, strict=event.kind == "order")
-                if event.kind == "order" and event.facts["symbol"] not in instruments:
-                    told = any(not wrong and step.opener.weight >= TELLING for _, step, wrong in openings.starts)
-                    if told or any(report.kind == "rejected" for report in event.thread.reports):
-                        instruments.add(event.facts["symbol"])
-        return instruments
+            notable = event.kind in CONNECTION_SENDS and event.kind != "heartbeat"
+            if event.kind == "order" and "order" in self._indexes:
+                openings = self._openings[event] = self._indexes["order"].openings(event, strict=True)
+                if notable := self._is_notable(event, openings):
+                    self._scripted.add(event.facts["symbol"])
+                elif credit[event.session] > 0:
+                    credit[event.session] -= 1
+                else:
+                    self._remote.add(event)
+                    recent[event.session].append(event)
+            if notable:
+                self._remote.difference_update(recent.pop(event.session, ()))
+                credit[event.session] = _NEAR
+
+    def _is_notable(self, order: Event, openings: Openings) -> bool:
+        for report in order.thread.reports:
+            if report.kind in ("rejected", "refused") or (report.kind in ("cancelled", "bust") and report.unasked):
+                return True
+        if (key := id(openings)) not in self._exact:
+            exact = [step.opener for steps in openings.by_scenario.values() for step, wrong in steps if not wrong]
+            groups = [line for line in exact if line.is_group and line.quantifier != "swept"]
+            self._exact[key] = any(test.weight for line in exact for test in line.tests), groups
+        weighty, groups = self._exact[key]
+        return weighty or (
+            self._finder.outlasts(order) and any(self._finder.opens_group(each, order) for each in groups)
+        )
 
     def events(self) -> Iterable[Event]:
-        return self._openings
+        return (event for event in self._timeline.events if event.kind in self._indexes)
 
     def openings(self, event: Event) -> Openings:
-        openings = self._openings.get(event, NONE)
+        if event not in self._openings:
+            index = self._indexes.get(event.kind)
+            self._openings[event] = index.openings(event, strict=False) if index else NONE
+        openings = self._openings[event]
         if event.kind != "order":
             return openings
-        return Openings(
-            openings.by_scenario, [start for start in openings.starts if self._promising(event, *start[1:])]
-        )
+        if event in self._remote:
+            return Openings(openings.by_scenario, (), remote=True)
+        return Openings(openings.by_scenario, [each for each in openings.starts if self._promising(event, *each[1:])])
 
     def _promising(self, order: Event, step: Step, mismatches: int) -> bool:
         """Spares the work of a whole attempt where it could not begin a run."""
