@@ -9,7 +9,7 @@ from typing import ClassVar
 import pyarrow as pa
 
 from b3pcap.errors import Warn
-from b3pcap.transport.batch import Chunk, Int32s, Int64s
+from b3pcap.transport.batch import Chunk, Datagrams, Int32s, Int64s
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +18,7 @@ class Definitions:
 
     schemas: tuple[Path, ...] = ()
     dictionaries: tuple[Path, ...] = ()
+    templates: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,10 @@ class Messages(ABC):
         """
         return None
 
+    def market_events(self, detail: bool) -> pa.RecordBatch | None:
+        """The messages as rows of market_events.MARKET_SCHEMA, each event once. None if it is not market data."""
+        return None
+
 
 @dataclass(frozen=True, slots=True)
 class MessageTable:
@@ -78,3 +83,19 @@ class StreamProtocol(ABC):
     @abstractmethod
     def read(self, chunks: list[Chunk], final: bool) -> Messages:
         """The messages that these chunks complete. With `final`, leftover bytes of every flow become faults."""
+
+
+class DatagramProtocol(ABC):
+    """Reads every UDP flow that speaks one protocol."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def __init__(self, definitions: Definitions, warn: Warn) -> None: ...
+
+    @abstractmethod
+    def recognises(self, payload: bytes) -> bool: ...
+
+    @abstractmethod
+    def read(self, datagrams: Datagrams, final: bool) -> Messages:
+        """The messages of these datagrams. With `final`, nothing is waited for any longer."""
