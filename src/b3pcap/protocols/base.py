@@ -1,15 +1,16 @@
 """What a protocol's home offers to the pipeline."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Sequence, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import pyarrow as pa
 
 from b3pcap.errors import Warn
-from b3pcap.transport.batch import Chunk, Datagrams, Int32s, Int64s
+from b3pcap.transport.batch import Chunk, Datagrams, Flow, Int32s, Int64s
+from b3pcap.transport.reassembly import ALL_SETTLED
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +32,19 @@ class Fault:
     place: int
     cause: str  # a short stable name: "checksum", "body-length", "framing", "unsafe-layout", ...
     detail: str
+
+
+class Loss(NamedTuple):
+    """Consecutive numbers that are missing from a multicast channel, dated by the packet that showed it."""
+
+    frame: int
+    time: int
+    channel: int
+    version: int
+    first: int
+    last: int
+    flows: tuple[int, ...]  # the feeds that lack them
+    recovered: bool  # another feed had them
 
 
 class Messages(ABC):
@@ -76,6 +90,9 @@ class StreamProtocol(ABC):
     @abstractmethod
     def __init__(self, definitions: Definitions, warn: Warn) -> None: ...
 
+    def follow(self, flows: Sequence[Flow]) -> None:  # noqa: B027
+        """Gives the capture's flows, a list that grows, to a protocol that pairs the directions of a connection."""
+
     @abstractmethod
     def recognises(self, data: bytes) -> bool:
         """Whether these first bytes of a flow, which may begin in mid-message, are of this protocol."""
@@ -99,3 +116,10 @@ class DatagramProtocol(ABC):
     @abstractmethod
     def read(self, datagrams: Datagrams, final: bool) -> Messages:
         """The messages of these datagrams. With `final`, nothing is waited for any longer."""
+
+    def settled(self) -> int:
+        """Nothing that is held back will get a place below this."""
+        return ALL_SETTLED
+
+    def losses(self) -> Iterable[Loss]:
+        return ()

@@ -1,5 +1,7 @@
 """The `flows` table: one row for each direction of traffic, recognised or not."""
 
+from collections import Counter
+
 import pyarrow as pa
 
 from b3pcap.protocols.pipeline import Pipeline
@@ -20,6 +22,7 @@ FLOWS_SCHEMA = pa.schema(
 
 def flow_table(pipeline: Pipeline) -> pa.RecordBatch:
     """A direction that the capture knows nothing of is left out."""
+    gaps = Counter(flow for _, loss in pipeline.losses() for flow in loss.flows)
     records = [
         {
             "flow": flow.id,
@@ -32,7 +35,7 @@ def flow_table(pipeline: Pipeline) -> pa.RecordBatch:
             "bytes": flow.bytes,
             "messages": pipeline.message_counts[flow.id],
             "faults": pipeline.fault_counts[flow.id],
-            "gaps": flow.holes,
+            "gaps": flow.holes + gaps[flow.id],
             "missing_bytes": flow.missing_bytes,
         }
         for flow in pipeline.flows

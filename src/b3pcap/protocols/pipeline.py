@@ -8,7 +8,8 @@ import numpy as np
 
 from b3pcap.capture.reader import CaptureReader
 from b3pcap.errors import Warn
-from b3pcap.protocols.base import Definitions, Fault, Messages, StreamProtocol
+from b3pcap.protocols.base import DatagramProtocol, Definitions, Fault, Loss, Messages, StreamProtocol
+from b3pcap.protocols.datagram_routing import DatagramRouter, no_datagrams
 from b3pcap.protocols.entrypoint_binary import EntryPointBinary
 from b3pcap.protocols.entrypoint_fix import EntryPointFix
 from b3pcap.protocols.recognition import NEVER, Recogniser
@@ -17,6 +18,7 @@ from b3pcap.transport.batch import Flow, Signals, TransportBatch
 from b3pcap.transport.reassembly import Transport
 
 STREAM_PROTOCOLS: tuple[type[StreamProtocol], ...] = (EntryPointBinary, EntryPointFix)
+DATAGRAM_PROTOCOLS: tuple[type[DatagramProtocol], ...] = ()
 MAX_WARNINGS_PER_CAUSE = 3
 
 
@@ -40,22 +42,33 @@ class Pipeline:
         self._causes: Counter[str] = Counter()
         self._transport = Transport(warn)
         self._protocols = [protocol(definitions, warn) for protocol in STREAM_PROTOCOLS]
-        self._in_use: set[StreamProtocol] = set()
+        self._in_use: set[StreamProtocol | DatagramProtocol] = set()
         self.recogniser = Recogniser(self._protocols, self.flows, warn)
+        self._multicast = [protocol(definitions, warn) for protocol in DATAGRAM_PROTOCOLS]
+        self._router = DatagramRouter(self._multicast, self.flows, warn)
 
     @property
     def flows(self) -> list[Flow]:
         return self._transport.flows
 
     def protocol_of(self, flow: Flow) -> str | None:
+        if multicast := self._router.protocol_of(flow.id):
+            return multicast.name
         verdict = self.recogniser.verdicts.get(flow.connection)
         return verdict.protocol.name if verdict and verdict.protocol and flow.bytes else None
+
+    def losses(self) -> list[tuple[str, Loss]]:
+        """What the multicast feeds lack, each with its protocol."""
+        return [(each.name, loss) for each in self._multicast for loss in each.losses()]
 
     def __iter__(self) -> Iterator[Step]:
         for packets in self.reader:
             yield self._step(self._transport.feed(packets))
         yield self._step(self._transport.finish())
         leftovers = [self._counted(each.read([], True)) for each in self._protocols if each in self._in_use]
+        leftovers += [
+            self._counted(each.read(no_datagrams(), True)) for each in self._multicast if each in self._in_use
+        ]
         for cause, count in self._causes.items():
             if count > MAX_WARNINGS_PER_CAUSE:
                 self._warn(f"{count - MAX_WARNINGS_PER_CAUSE} more faults of kind '{cause}' are not shown")
@@ -65,11 +78,14 @@ class Pipeline:
         routed = self.recogniser.route(batch.chunks)
         self._in_use.update(routed)
         messages = [self._counted(each.read(routed[each], False)) for each in self._protocols if each in routed]
-        return Step(messages, batch.signals, batch.settled)
+        for protocol, datagrams in self._router.route(batch.datagrams).items():
+            self._in_use.add(protocol)
+            messages.append(self._counted(protocol.read(datagrams, False)))
+        return Step(messages, batch.signals, min([batch.settled, *(each.settled() for each in self._multicast)]))
 
     def _counted(self, messages: Messages) -> Messages:
-        flows, counts = np.unique(messages.flow, return_counts=True)
-        self.message_counts.update(dict(zip(flows.tolist(), counts.tolist(), strict=True)))
+        counts = np.bincount(messages.flow)
+        self.message_counts.update({flow: int(counts[flow]) for flow in np.flatnonzero(counts).tolist()})
         for fault in sorted(messages.faults, key=lambda fault: fault.place):
             self._report(fault)
         return messages

@@ -1,0 +1,90 @@
+"""Merges the market rows of every protocol, and what TCP did to their connections, into one ordered stream."""
+
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import from_numpy, strings, to_numpy
+from b3pcap.protocols.market_events import MarketKind, Stream, market_rows
+from b3pcap.protocols.pipeline import Pipeline, Step
+from b3pcap.protocols.recognition import LOOKAHEAD, NEVER
+from b3pcap.transport.batch import Signal, Signals
+
+Piece = tuple[str, pa.RecordBatch]  # a protocol's name, and rows of it
+
+
+class MarketStream:
+    """Holds each row until nothing can sort before it. Rows of one place keep their protocol's own order."""
+
+    def __init__(self, pipeline: Pipeline, detail: bool) -> None:
+        self._pipeline = pipeline
+        self._detail = detail
+        self._waiting: dict[str, list[pa.RecordBatch]] = {}
+        self._closes: list[tuple[int, ...]] = []  # place, frame, time, flow, signal
+
+    def feed(self, step: Step) -> list[Piece]:
+        """The rows that this step settles, in order of place."""
+        for messages in step.messages:
+            if (rows := messages.market_events(self._detail)) is not None:
+                self._waiting.setdefault(messages.protocol, []).extend([rows] if len(rows) else [])
+        if step.signals is None:
+            return self._release(NEVER)
+        if self._detail:
+            self._note_closes(step.signals)
+        return self._release(step.settled - LOOKAHEAD) if step.settled < NEVER else []
+
+    def _note_closes(self, signals: Signals) -> None:
+        chosen = (signals.kind == Signal.FIN) | (signals.kind == Signal.RESET)
+        columns = signals.place, signals.frame, signals.time, signals.flow, signals.kind
+        self._closes += zip(*(column[chosen].tolist() for column in columns), strict=True)
+
+    def _hold_closes(self, below: int) -> None:
+        due = [close for close in self._closes if close[0] < below]
+        self._closes = [close for close in self._closes if close[0] >= below]
+        for place, frame, time, flow, signal in due:
+            verdict = self._pipeline.recogniser.verdicts.get(self._pipeline.flows[flow].connection)
+            if verdict and verdict.protocol and verdict.protocol.name in self._waiting:
+                text = strings(["fin" if signal == Signal.FIN else "reset"])
+                where = dict(frame=frame, time=time, flow=flow, place=place)
+                row = market_rows(1, True, stream=Stream.SESSION, kind=MarketKind.CLOSE, text=text, **where)
+                self._waiting[verdict.protocol.name].append(row)
+
+    def _release(self, below: int) -> list[Piece]:
+        self._hold_closes(below)
+        ready: list[Piece] = []
+        for protocol, batches in sorted(self._waiting.items()):
+            if not any(to_numpy(rows["place"]).min() < below for rows in batches):
+                continue
+            self._waiting[protocol] = []
+            for rows in _in_order(batches):
+                cut = int(np.searchsorted(to_numpy(rows["place"]), below))
+                if cut:
+                    ready.append((protocol, rows[:cut]))
+                if cut < len(rows):
+                    self._waiting[protocol].append(rows[cut:])
+        return _interleaved(ready) if len({protocol for protocol, _ in ready}) > 1 else ready
+
+
+def _in_order(batches: list[pa.RecordBatch]) -> list[pa.RecordBatch]:
+    """The rows by place. Only the stretch that is out of order is copied."""
+    place = np.concatenate([to_numpy(rows["place"]) for rows in batches])
+    if (place[1:] >= place[:-1]).all():
+        return batches
+    order = np.argsort(place, kind="stable")
+    first, last = np.flatnonzero(order != np.arange(len(order)))[[0, -1]].tolist()
+    table = pa.Table.from_batches(batches)
+    middle = table[first : last + 1].take(from_numpy(order[first : last + 1] - first))
+    return [rows for part in (table[:first], middle, table[last + 1 :]) for rows in part.to_batches() if len(rows)]
+
+
+def _interleaved(pieces: list[Piece]) -> list[Piece]:
+    sizes = [len(rows) for _, rows in pieces]
+    starts = np.cumsum([0, *sizes])
+    order = np.argsort(np.concatenate([to_numpy(rows["place"]) for _, rows in pieces]), kind="stable")
+    source = np.repeat(np.arange(len(pieces)), sizes)[order]
+    runs = []
+    for first, stop in pairwise([*np.flatnonzero(np.diff(source, prepend=-1)).tolist(), len(order)]):
+        protocol, rows = pieces[source[first]]
+        runs.append((protocol, rows.slice(int(order[first] - starts[source[first]]), stop - first)))
+    return runs
