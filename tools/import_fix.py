@@ -1,15 +1,21 @@
-"""Writes the built-in EntryPoint dictionary from B3's QuickFIX files.
+"""Writes the built-in FIX dictionaries from QuickFIX files.
 
-Usage: python tools/import_fix.py FOLDER, where FOLDER has one subfolder of XML files for each version.
+Usage: python tools/import_fix.py FOLDER, for EntryPoint, where FOLDER has one subfolder of XML files for each version;
+or python tools/import_fix.py umdf-conflated|umdf-replayer FILE.
 """
 
 import sys
+from collections.abc import Iterator
 from functools import reduce
 from pathlib import Path
 
 from b3pcap.codecs.fix import notation, quickfix
 from b3pcap.codecs.fix.dictionary import Dictionary
+from b3pcap.codecs.fix.layout import Members
 from b3pcap.protocols.entrypoint_fix.dictionaries import BUILT_IN
+
+# The messages to take, or all. The replayer's file is the whole of FIX 4.4 with four more.
+MARKET_DATA = {"umdf-conflated": (), "umdf-replayer": (*"012345Aj", "BW", "BX", "BY", "URDR")}
 
 # Trademate has no published dictionary. These are its additions as far as they are known, at second hand.
 TRADEMATE = """
@@ -51,7 +57,31 @@ def imported(folder: Path) -> str:
     return title + notation.dumps(reduce(Dictionary.union, additions, newest))
 
 
+def imported_session(protocol: str, path: Path) -> str:
+    """The messages that a protocol of market data uses, and their fields."""
+    whole = quickfix.load(path)
+    messages = {key: whole.messages[key] for key in MARKET_DATA[protocol] or whole.messages}
+    used = {
+        tag
+        for members in (whole.header, whole.trailer, *(each.members for each in messages.values()))
+        for tag in _tags(members)
+    }
+    fields = {tag: known for tag, known in whole.fields.items() if tag in used}
+    title = f"# {protocol}. Written by tools/import_fix.py.\n"
+    return title + notation.dumps(Dictionary(fields, whole.header, whole.trailer, messages))
+
+
+def _tags(members: Members) -> Iterator[int]:
+    for tag, inner in members.items():
+        yield from (tag, *_tags(inner))
+
+
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) == 2:
+        target, text = BUILT_IN, imported(Path(sys.argv[1]))
+    elif len(sys.argv) == 3 and sys.argv[1] in MARKET_DATA:
+        target = BUILT_IN.parents[1] / sys.argv[1].replace("-", "_") / BUILT_IN.name
+        text = imported_session(sys.argv[1], Path(sys.argv[2]))
+    else:
         sys.exit(__doc__)
-    BUILT_IN.write_text(imported(Path(sys.argv[1])), encoding="utf-8", newline="\n")
+    target.write_text(text, encoding="utf-8", newline="\n")

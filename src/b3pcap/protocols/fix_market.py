@@ -63,12 +63,16 @@ def market_pieces(
     `numbers` has each message's rank among all those to be merged. `origin` has the columns that all the rows of a
     message share, as an int or one value a message: frame, time, flow, place, stream, and any of channel, version,
     seq, sent, book and from_customer. A W is given its `book` from MarketDepth(264) unless `origin` has one.
+    For a W it may also have `depth`, and `continues`: whether it adds to an earlier W, and so opens no snapshot.
     """
     shared: Columns = {"from_customer": np.zeros(len(fields), np.bool_), **origin}
     if msg_type == "W" and "book" not in shared:
         depth = fields.integer(264)
         shared["book"] = np.select([depth > 1, depth == 1], [BookKind.MBP, BookKind.TOB], BookKind.MBO)
-    parts = list(_MAPPINGS.get(msg_type, _other)(fields, detail))
+    if msg_type == "W":
+        parts = list(_snapshot(fields, detail, shared.pop("depth", None), shared.pop("continues", False)))
+    else:
+        parts = list(_MAPPINGS.get(msg_type, _other)(fields, detail))
     if detail:
         tags = fields.spelt(INSTRUMENTS if msg_type == "y" else ENTRIES)
         own = {"kind": int(MarketKind.MESSAGE), **_instrument(fields), "text": fields.text(58), "tags": tags}
@@ -91,7 +95,7 @@ def in_order(pieces: Sequence[Piece], detail: bool) -> Piece:
     if len(pieces) == 1:
         rows, messages = pieces[0]
     else:
-        rows = pa.concat_batches([piece.rows for piece in pieces])
+        rows = pa.Table.from_batches([piece.rows for piece in pieces]).combine_chunks().to_batches()[0]
         messages = np.concatenate([piece.messages for piece in pieces])
     if (messages[1:] >= messages[:-1]).all():
         return Piece(rows, messages)
@@ -129,7 +133,7 @@ def _incremental(fields: Fields, detail: bool) -> _Parts:
     yield _with_statuses(owners, entries, columns | {"rpt_seq": entries.integer(83)})
 
 
-def _snapshot(fields: Fields, detail: bool) -> _Parts:
+def _snapshot(fields: Fields, detail: bool, depth: Int64s | None, continues: Flags | bool) -> _Parts:
     instrument = _instrument(fields)
     sizes = np.zeros(len(fields), np.int64)
     followers = []
@@ -144,13 +148,14 @@ def _snapshot(fields: Fields, detail: bool) -> _Parts:
     opening = {
         "kind": int(MarketKind.SNAPSHOT),
         "size": sizes,
-        "position": np.maximum(fields.integer(264), 0),
+        "position": np.maximum(fields.integer(264), 0) if depth is None else depth,
         "count": fields.integer(911),
         "tags": fields.spelt(ENTRIES) if detail else None,
     }
     # The answer to a filter that matches nothing names no instrument, and is no empty book.
-    named = np.flatnonzero((instrument["security_id"] != ABSENT) | is_valid(instrument["symbol"]))
-    yield named, _taken(opening | instrument | as_of, named)
+    named = (instrument["security_id"] != ABSENT) | is_valid(instrument["symbol"])
+    opens = np.flatnonzero(named & np.logical_not(continues))
+    yield opens, _taken(opening | instrument | as_of, opens)
     yield from followers
 
 
@@ -161,7 +166,7 @@ def _definitions(fields: Fields, detail: bool) -> _Parts:
             "kind": int(MarketKind.DEFINITION),
             "price": entries.price(969),
             "code": entries.character(980),
-            "position": _depth(entries),
+            "position": depths(entries),
             "count": fields.integer(393)[owners],
             "text": entries.text(167),
             "tags": entries.spelt() if detail else None,
@@ -206,7 +211,7 @@ def _other(fields: Fields, detail: bool) -> _Parts:
         yield owners, columns | {"side": int(Side.NONE), "security_id": fields.integer(48)[owners]}
 
 
-_MAPPINGS = {"X": _incremental, "W": _snapshot, "y": _definitions, "f": _status, "B": _news}
+_MAPPINGS = {"X": _incremental, "y": _definitions, "f": _status, "B": _news}
 
 
 def _instrument(fields: Fields) -> Columns:
@@ -247,12 +252,12 @@ def _with_statuses(owners: Int64s, entries: Fields, columns: Columns) -> tuple[I
     return owners[at], columns
 
 
-def _depth(fields: Fields) -> Int64s:
+def depths(fields: Fields) -> Int64s:
     """The deepest limited book of each instrument: 0 if its books have no limit, ABSENT if it lists none."""
     deepest = fields.integer(264).copy()
     for tag in (1351, 1141):
         if found := entries_of(fields, tag):
-            np.maximum.at(deepest, found[0], _depth(found[1]))
+            np.maximum.at(deepest, found[0], depths(found[1]))
     return deepest
 
 

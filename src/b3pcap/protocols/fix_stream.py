@@ -30,6 +30,10 @@ class FixBatch:
     place: Int64s
     faults: list[Fault]
 
+    def fault(self, message: int, cause: str, detail: str) -> Fault:
+        frame, time, flow, place = (int(column[message]) for column in (self.frame, self.time, self.flow, self.place))
+        return Fault(frame, time, flow, place, cause, detail)
+
 
 class FixStreams:
     """Keeps the unfinished message of each flow. The values of `secret_tags` are masked before anyone sees them."""

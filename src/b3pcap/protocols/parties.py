@@ -85,7 +85,7 @@ class Parties:
                 each_row([bool(flow.initiator) for flow in flows]),
                 each_row([clue.logged_on_first for clue in clues]),
             ],
-            each_row([_has_higher_port(flow) for flow in flows]),
+            each_row([flow.has_higher_port for flow in flows]),
         ).astype(np.bool_)
 
         encoded = rows["session"].dictionary_encode()
@@ -119,9 +119,3 @@ class Parties:
 def _reversed(session: str) -> str:
     sender, arrow, target = session.partition("->")
     return f"{target}->{sender}" if arrow else session
-
-
-def _has_higher_port(flow: Flow) -> bool:
-    """The last resort, as for a stretch of heartbeats: a client's port is ephemeral, and those are high."""
-    source, target = ((int(end.rpartition(":")[2]), end) for end in (flow.src, flow.dst))
-    return source > target

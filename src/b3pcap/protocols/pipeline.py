@@ -12,12 +12,21 @@ from b3pcap.protocols.base import DatagramProtocol, Definitions, Fault, Loss, Me
 from b3pcap.protocols.datagram_routing import DatagramRouter, no_datagrams
 from b3pcap.protocols.entrypoint_binary import EntryPointBinary
 from b3pcap.protocols.entrypoint_fix import EntryPointFix
+from b3pcap.protocols.fix_undecided import UndecidedFix
 from b3pcap.protocols.recognition import NEVER, Recogniser
+from b3pcap.protocols.umdf_conflated import UmdfConflated
+from b3pcap.protocols.umdf_replayer import UmdfReplayer
 from b3pcap.text import printable
 from b3pcap.transport.batch import Flow, Signals, TransportBatch
 from b3pcap.transport.reassembly import Transport
 
-STREAM_PROTOCOLS: tuple[type[StreamProtocol], ...] = (EntryPointBinary, EntryPointFix)
+STREAM_PROTOCOLS: tuple[type[StreamProtocol], ...] = (
+    EntryPointBinary,
+    UndecidedFix,  # before those that may take over its connections
+    EntryPointFix,
+    UmdfConflated,
+    UmdfReplayer,
+)
 DATAGRAM_PROTOCOLS: tuple[type[DatagramProtocol], ...] = ()
 MAX_WARNINGS_PER_CAUSE = 3
 
@@ -75,7 +84,7 @@ class Pipeline:
         yield Step(leftovers, None, NEVER)
 
     def _step(self, batch: TransportBatch) -> Step:
-        routed = self.recogniser.route(batch.chunks)
+        routed = self.recogniser.route(batch.chunks, batch.settled)
         self._in_use.update(routed)
         messages = [self._counted(each.read(routed[each], False)) for each in self._protocols if each in routed]
         for protocol, datagrams in self._router.route(batch.datagrams).items():

@@ -8,6 +8,8 @@ import numpy as np
 
 from b3pcap.errors import Warn
 from b3pcap.protocols.base import StreamProtocol
+from b3pcap.protocols.fix_recognition import ENTRYPOINT, UNDECIDED, FixSorter
+from b3pcap.protocols.fix_undecided import UndecidedFix
 from b3pcap.transport.batch import Chunk, Flow
 
 # A connection is given up once one direction has sent this much that no protocol knows.
@@ -39,17 +41,24 @@ class Recogniser:
         self._flows = flows
         self._warn = warn
         self._held: dict[int | None, list[Chunk]] = {}
+        self._fix = FixSorter(LOOKAHEAD // 2)
+        self._named = {UNDECIDED if isinstance(each, UndecidedFix) else each.name: each for each in protocols}
+        for protocol in protocols:
+            protocol.follow(flows)
 
-    def route(self, chunks: list[Chunk]) -> dict[StreamProtocol, list[Chunk]]:
+    def route(self, chunks: list[Chunk], settled: int) -> dict[StreamProtocol, list[Chunk]]:
         """The chunks that each protocol can read now, those held from earlier batches included."""
         routed: dict[StreamProtocol, list[Chunk]] = {}
         fresh: dict[int | None, list[Chunk]] = {}
+        unsorted_fix: dict[int | None, list[Chunk]] = {}
         for chunk in chunks:
             if not len(chunk.ends):
                 continue
             connection = self._flows[chunk.flow].connection
             verdict = self.verdicts.setdefault(connection, Verdict(int(chunk.place[0])))
-            if verdict.protocol:
+            if connection in self._fix:
+                unsorted_fix.setdefault(connection, []).append(chunk)
+            elif verdict.protocol:
                 routed.setdefault(verdict.protocol, []).append(chunk)
             elif not verdict.given_up:
                 verdict.first_place = min(verdict.first_place, int(chunk.place[0]))
@@ -57,13 +66,25 @@ class Recogniser:
         for connection, new in fresh.items():
             verdict, held = self.verdicts[connection], self._held.pop(connection, [])
             self._decide(verdict, held + new)
-            if verdict.protocol:
+            if verdict.protocol is self._named[ENTRYPOINT]:  # so far, it has only shown that it is FIX
+                self._fix.admit(self._flows[new[0].flow], verdict.recognised_place)
+                unsorted_fix[connection], verdict.protocol = held + new, None
+            elif verdict.protocol:
+                self._fix.note_server(self._flows[new[0].flow], verdict.recognised_place, verdict.protocol.name)
                 routed.setdefault(verdict.protocol, []).extend(self._released(verdict, held + new))
             elif not verdict.given_up:
                 self._held[connection] = held + [_detached(chunk) for chunk in new]
         while len(self._held) > MAX_UNDECIDED:
             oldest = next(iter(self._held))
             self.verdicts[oldest].dropped_bytes += sum(len(chunk.data) for chunk in self._held.pop(oldest))
+        for connection, name, place, sorted_chunks in self._fix.sort(unsorted_fix, settled, settled >= NEVER):
+            verdict = self.verdicts[connection]
+            is_first, verdict.protocol = verdict.protocol is None, self._named[name]
+            if is_first:
+                verdict.recognised_place = max(verdict.recognised_place, place)
+            if sorted_chunks:
+                released = self._released(verdict, sorted_chunks) if is_first else sorted_chunks
+                routed.setdefault(verdict.protocol, []).extend(released)
         return routed
 
     def _decide(self, verdict: Verdict, chunks: list[Chunk]) -> None:

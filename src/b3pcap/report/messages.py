@@ -50,6 +50,9 @@ def _pairs(fields: Record, layout: pa.StructType) -> str:
 
 
 def _shown(value: object, kind: pa.DataType) -> str:
+    if pa.types.is_map(kind) and isinstance(value, dict | list):
+        pairs = (f"{key}={_shown(item, kind.item_type)}" for key, item in dict(value).items())
+        return f"{{{' '.join(pairs)}}}"
     if isinstance(value, dict):
         return f"{{{_pairs(value, kind)}}}"
     if isinstance(value, list):

@@ -32,6 +32,12 @@ class Flow:
     holes: int = 0
     missing_bytes: int = 0  # taken by holes and by the snap length
 
+    @property
+    def has_higher_port(self) -> bool:
+        """The last resort for telling the client, as in a stretch of heartbeats: ephemeral ports are high."""
+        source, target = ((int(end.rpartition(":")[2]), end) for end in (self.src, self.dst))
+        return source > target
+
 
 @dataclass(slots=True)
 class Chunk:

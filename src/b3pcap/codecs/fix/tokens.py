@@ -96,10 +96,13 @@ class Tokens:
 
     def spelt(self, messages: NDArray[np.int64]) -> pa.Array:
         """Whole messages as text: tag=value joined by SOH, with `|` for a SOH inside a data field."""
-        source, firsts, lasts = self._utf8, self.firsts[messages], self.lasts[messages]
+        return self.spelt_between(self.firsts[messages], self.lasts[messages])
+
+    def spelt_between(self, firsts: Cells, lasts: Cells) -> pa.Array:
+        source = self._utf8
         widest = np.cumsum(source.spans[1::2] - source.spans[::2] + len("123456789=|"), dtype=np.int64)
         out = np.empty(int((widest[lasts - 1] - widest[firsts - 1]).sum()), np.uint8)
-        offsets = np.zeros(len(messages) + 1, np.int32)
+        offsets = np.zeros(len(firsts) + 1, np.int32)
         values.spell(
             source.data.data, self.tags.data, source.spans.data, firsts.data, lasts.data, out.data, offsets.data
         )

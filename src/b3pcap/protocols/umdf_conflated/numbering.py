@@ -1,0 +1,51 @@
+"""Follows MsgSeqNum(34) in B3's direction, to find messages that are missing or sent twice."""
+
+import numpy as np
+
+from b3pcap.codecs.fix.tokens import Flags, code
+from b3pcap.protocols.base import Fault
+from b3pcap.protocols.fix_sessions import Typed
+from b3pcap.protocols.fix_stream import FixBatch
+from b3pcap.protocols.market_events import ABSENT
+
+_OPENINGS = (code("A"), code("5"))
+
+
+class Numbering:
+    def __init__(self) -> None:
+        self._next: dict[int, int] = {}  # by flow
+
+    def follow(self, batch: FixBatch, typed: list[Typed]) -> tuple[list[Fault], Flags]:
+        """The losses, and which messages are resent after later ones."""
+        seq, following = np.zeros((2, len(batch.flow)), np.int64)
+        from_b3, resent, restarts, repeats = np.zeros((4, len(batch.flow)), np.bool_)
+        for each in typed:
+            seq[each.at] = np.where(each.origin["seq"] == ABSENT, 0, each.origin["seq"])
+            following[each.at] = np.maximum(seq[each.at] + 1, each.fields.integer(36))
+            from_b3[each.at] = ~each.origin["from_customer"]
+            resent[each.at] = each.fields.character(43) == ord("Y")
+            restarts[each.at] = each.type in ("A", "4")
+
+        losses = []
+        for flow in np.unique(batch.flow[from_b3]).tolist():
+            own = batch.flow == flow
+            if flow not in self._next:
+                first = int(own.argmax())
+                self._next[flow] = int(seq[first])
+                if batch.tokens.types[first] not in _OPENINGS:
+                    losses.append(batch.fault(first, "joined", "the capture joins this session after its Logon"))
+            repeats |= own & resent
+            fresh = np.flatnonzero(own & ~resent & (seq > 0))
+            # A resent message is news only if it is the very next, as a gap fill can be.
+            for at in np.flatnonzero(own & resent).tolist():
+                before = int(np.searchsorted(fresh, at))
+                if seq[at] >= (following[fresh[before - 1]] if before else self._next[flow]):
+                    repeats[at], fresh = False, np.insert(fresh, before, at)
+            expected = np.concatenate([[self._next[flow]], following[fresh]])
+            self._next[flow] = int(expected[-1])
+            for index in np.flatnonzero((seq[fresh] != expected[:-1]) & ~restarts[fresh]).tolist():
+                at = int(fresh[index])
+                losses.append(
+                    batch.fault(at, "sequence", f"MsgSeqNum(34) is {seq[at]} where {expected[index]} was due")
+                )
+        return losses, repeats

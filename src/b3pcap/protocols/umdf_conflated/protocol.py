@@ -1,0 +1,81 @@
+"""Reads Conflated sessions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.codecs.fix.framing import DATA_FIELDS
+from b3pcap.errors import Warn
+from b3pcap.protocols.base import Definitions, Fault, StreamProtocol
+from b3pcap.protocols.fix_market import in_order
+from b3pcap.protocols.fix_sessions import Ends, SessionMessages, Typed, Vocabulary, by_place, by_type, gap_rows, holes
+from b3pcap.protocols.fix_stream import FixStreams
+from b3pcap.protocols.market_events import Stream
+from b3pcap.protocols.umdf_conflated.inflation import Inflater, is_compressed_fix
+from b3pcap.protocols.umdf_conflated.numbering import Numbering
+from b3pcap.protocols.umdf_conflated.subscriptions import Subscriptions
+from b3pcap.transport.batch import Chunk, Flow
+
+DICTIONARY = Path(__file__).with_name("dictionary.txt")
+
+_SECURITY_LIST_TEXT = {1469: 1468}
+_JOINED = "this direction begins in mid-stream; if it is compressed, as B3's is, none of it can be read"
+
+
+class UmdfConflated(StreamProtocol):
+    name = "umdf-conflated"
+
+    def __init__(self, definitions: Definitions, warn: Warn) -> None:
+        self._vocabulary = Vocabulary(DICTIONARY, definitions.dictionaries, "UTOTQ")
+        self._inflater = Inflater()
+        self._streams = FixStreams(DATA_FIELDS | _SECURITY_LIST_TEXT)
+        self._numbering = Numbering()
+        self._subscriptions = Subscriptions()
+        self._ends = Ends([])
+        self._heard: set[int] = set()  # flows that have given a message or a fault
+        self._last_place = 0
+
+    def follow(self, flows: Sequence[Flow]) -> None:
+        self._ends = Ends(flows)
+
+    def recognises(self, data: bytes) -> bool:
+        return is_compressed_fix(data)
+
+    def read(self, chunks: list[Chunk], final: bool) -> SessionMessages:
+        texts, faults = self._inflater.read(chunks, final)
+        batch = self._streams.read(texts, final)
+        self._ends.learn(batch)
+        for flow in self._inflater.compressed.intersection(chunk.flow for chunk in chunks):
+            self._ends.prove(flow, False)
+        typed = list(by_type(batch, self._vocabulary, self._ends))
+        self._subscriptions.explain(batch, {each.type: each for each in typed})
+        skips, repeats = self._numbering.follow(batch, typed)
+        for each in typed:
+            each.origin["stream"][repeats[each.at]] = Stream.SESSION
+
+        faults += [self._explained(fault, texts) for fault in batch.faults]
+        self._heard.update(text.flow for text in texts if len(text.data))
+        losses = faults + holes(texts)
+        explained = {(loss.flow, loss.place) for loss in losses}
+        faults += [skip for skip in skips if (skip.flow, skip.place) not in explained]
+        if final:  # what is left over shows only now, and rows never go back
+            losses = [replace(loss, place=self._last_place) for loss in losses]
+        self._last_place = max([self._last_place, *(int(np.max(chunk.place, initial=0)) for chunk in chunks)])
+        events = partial(self._events, typed, losses + skips)
+        return SessionMessages(self.name, replace(batch, faults=faults), self._vocabulary, events)
+
+    def _explained(self, fault: Fault, texts: list[Chunk]) -> Fault:
+        """Garbage in a flow's first packet is no fault of the sender."""
+        if fault.cause == "framing" and fault.flow not in self._heard | self._inflater.compressed:
+            first = next((text for text in texts if text.flow == fault.flow), None)
+            if first and fault.frame == first.frame[0] and first.data[:2].tobytes() != b"8=":
+                return replace(fault, cause="joined", detail=_JOINED)
+        return fault
+
+    def _events(self, typed: list[Typed], losses: list[Fault], detail: bool) -> pa.RecordBatch:
+        rows = in_order([piece for each in typed for piece in each.pieces(detail)], detail).rows
+        return by_place([gap_rows(losses, self._ends, Stream.INCREMENTAL, detail), rows], detail)
