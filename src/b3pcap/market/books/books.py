@@ -1,0 +1,95 @@
+"""Every book of a capture, behind one interface."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import from_numpy, to_numpy
+from b3pcap.market.books.feed import COLUMNS, Feed, Mismatch, SessionFeed
+from b3pcap.market.books.history import History
+from b3pcap.market.books.multicast import MulticastFeed
+from b3pcap.market.books.replays import Replays
+from b3pcap.market.books.state import Trust
+from b3pcap.market.books.view import Book, entries
+from b3pcap.market.instruments import Instruments
+from b3pcap.protocols.market_events import ABSENT, BookKind
+
+HISTORY_ROWS = 1 << 20  # 80 MiB when full
+
+_FAST, _CONFLATED, _REPLAYER = "umdf-fast", "umdf-conflated", "umdf-replayer"
+_COPIED = {"applied_price": "price", "applied_size": "size", "level": "position"}
+_OF_THE_BOOK = ("best_bid", "best_offer", "bids", "offers")
+
+
+class Books:
+    """Give it each protocol's market rows in order. `history_rows` is a power of two."""
+
+    def __init__(self, history_rows: int = HISTORY_ROWS) -> None:
+        self.instruments = Instruments()
+        self.mismatches: list[Mismatch] = []
+        self.recovered: list[pa.RecordBatch] = []  # the replayed rows that the latest call found to fill a live gap
+        self._history = History(history_rows)
+        fast = MulticastFeed(_FAST, self._history, self.mismatches)
+        self._sessions = SessionFeed(_CONFLATED, self.mismatches)
+        self._feeds: dict[str, Feed] = {_FAST: fast, _CONFLATED: self._sessions}
+        self._replays = Replays(fast)
+
+    def apply(self, protocol: str, rows: pa.RecordBatch) -> pa.RecordBatch:
+        """The same rows, with what each did to its book.
+
+        `applied_price`, `applied_size` and `level` are of the entry that the row added, changed or removed. `best_bid`,
+        `best_offer` (the best entries with a price), `bids`, `offers` and `stale` are of the book after the row. A row
+        that is not an instrument's live update has no book: those are ABSENT, and `stale` is false.
+        """
+        out = {name: to_numpy(rows[source]).copy() for name, source in _COPIED.items()}
+        out |= {name: np.full(len(rows), ABSENT) for name in _OF_THE_BOOK}
+        out["stale"] = np.zeros(len(rows), np.int8)
+        self._run(protocol, rows, {name: column.data for name, column in out.items()})
+        out["stale"] = out["stale"].view(np.bool_)
+        arrays = [*rows.columns, *map(from_numpy, out.values())]
+        return pa.RecordBatch.from_arrays(arrays, names=[*rows.schema.names, *out])
+
+    def update(self, protocol: str, rows: pa.RecordBatch) -> None:
+        """As `apply`, where only the books are wanted."""
+        self._run(protocol, rows, None)
+
+    def _run(self, protocol: str, rows: pa.RecordBatch, out: Mapping[str, memoryview] | None) -> None:
+        self.recovered = []
+        if not len(rows):
+            return
+        definitions = self.instruments.learn(protocol, rows)
+        if protocol == _REPLAYER:
+            self.recovered = [self._replays.heal(rows)]
+            return
+        if protocol == _CONFLATED:
+            for definition in definitions:
+                if definition["position"] > 0:
+                    self._sessions.define_depth(definition["security_id"], definition["position"])
+        if protocol not in self._feeds:
+            self._feeds[protocol] = MulticastFeed(protocol, self._history, self.mismatches)
+        self._feeds[protocol].apply({name: to_numpy(rows[name]).data for name in COLUMNS}, out)
+        if protocol == _FAST:
+            self.recovered = list(self._replays.retry(rows))
+
+    def find(self, symbol_or_id: str | int, kind: BookKind | None = None, depth: int | None = None) -> list[Book]:
+        """The instrument's books as they stand: one for each protocol and kind."""
+        return self._books(self.instruments.ids_of(symbol_or_id), kind, depth)
+
+    def every(self, kind: BookKind | None = None, depth: int | None = None) -> list[Book]:
+        return self._books(None, kind, depth)
+
+    def _books(self, ids: Collection[int] | None, kind: BookKind | None, depth: int | None) -> list[Book]:
+        books = []
+        for protocol, feed in self._feeds.items():
+            listed = {
+                security_id: definition.get("channel", ABSENT)
+                for (source, security_id), definition in self.instruments.definitions.items()
+                if source == protocol and (ids is None or security_id in ids)
+            }
+            for security_id, its_kind, state in feed.held(listed):
+                if (ids is None or security_id in ids) and (kind is None or its_kind in (kind, BookKind.UNKNOWN)):
+                    symbol, stale = self.instruments.symbols.get(security_id), state.trust >= Trust.DOUBTED
+                    sides = entries(state.bids, depth), entries(state.offers, depth)
+                    books.append(Book(symbol, security_id, protocol, its_kind, stale, *sides))
+        return sorted(books, key=lambda book: (book.name, book.kind or len(BookKind), book.stale, book.protocol))

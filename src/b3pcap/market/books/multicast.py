@@ -1,0 +1,282 @@
+"""The books of a multicast feed: when they go stale, and how snapshots prove them again."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from b3pcap.market.books.feed import Feed, Held, Mismatch, Row, depth_of
+from b3pcap.market.books.history import Channel, Gap, History, Track
+from b3pcap.market.books.state import State, Trust, Update
+from b3pcap.market.books.walk import Pieces, Walk
+from b3pcap.protocols.market_events import ABSENT, BookKind, MarketKind
+
+MAX_GAPS = 4096  # for each channel; nothing from before older ones can be proved
+_NEVER = (1 << 63) - 1
+_ADDED = ord("A")
+
+
+@dataclass(slots=True)
+class _Loop:
+    """One round of a snapshot stream, as far as the capture has it."""
+
+    first: Row
+    last: Row
+    oldest: int  # the least number that a snapshot in it is as of
+    instruments: set[int] = field(default_factory=set)
+
+
+@dataclass(frozen=True, slots=True)
+class _Snapshot:
+    header: Row
+    state: State
+    frame: int
+    loop_start: Row
+
+
+class MulticastFeed(Feed):
+    def __init__(self, protocol: str, history: History, mismatches: list[Mismatch]) -> None:
+        self._is_fast = protocol == "umdf-fast"
+        super().__init__(protocol, Walk(history, True, self._is_fast), mismatches)
+        self.history = history
+        self.channels: dict[int, Channel] = {}
+        self._loops: dict[int, _Loop] = {}  # by flow
+        self._paired: dict[int, Channel] = {}  # the channel of each snapshot flow whose rows name none
+        self._waiting: dict[int, dict[int, _Snapshot]] = {}  # for their channel to show, by flow and instrument
+
+    def channel(self, number: int, kind: int) -> Channel:
+        if number not in self.channels:
+            self.channels[number] = Channel(number, BookKind.UNKNOWN if self._is_fast else BookKind.MBO)
+        channel = self.channels[number]
+        if kind not in (BookKind.UNKNOWN, channel.kind) and channel not in self._paired.values():
+            self._set_kind(channel, kind, channel.depth)
+        return channel
+
+    def _set_kind(self, channel: Channel, kind: int, declared_depth: int) -> None:
+        channel.kind, channel.depth = kind, depth_of(kind, declared_depth)
+        for track in channel.books.values():
+            track.state.depth = track.state.depth or channel.depth
+
+    def track(self, channel: Channel, security_id: int) -> Track:
+        if security_id in channel.books:
+            return channel.books[security_id]
+        track = super().track(channel, security_id)
+        track.state = self._unmet(channel)
+        for flow in [flow for flow, waiting in self._waiting.items() if security_id in waiting]:
+            if flow not in self._paired:
+                self._retry(flow)
+        return track
+
+    def _unmet(self, channel: Channel) -> State:
+        """The book of an instrument that has had no update."""
+        state = State(channel.depth)
+        if channel.empty_at != ABSENT:
+            state.clear()
+            state.as_of = channel.empty_at
+            if channel.lacks(channel.empty_at, _NEVER):
+                state.doubt()
+        return state
+
+    def _stream_event(self, row: Row) -> None:
+        channel = self.channel(row["channel"], row["book"])
+        if row["kind"] == MarketKind.JOIN:
+            self._join(channel, row)
+        elif row["kind"] == MarketKind.GAP:
+            self._gap(channel, row)
+        elif row["kind"] == MarketKind.CHANNEL_RESET:
+            self._reset(channel, row["seq"])
+        elif row["code"] == _ADDED and row["security_id"] not in channel.books:
+            state = self.track(channel, row["security_id"]).state
+            if state.trust >= Trust.DOUBTED and state.as_of == ABSENT:
+                state.trust, state.rpt_seq, state.as_of = Trust.LISTED, 0, row["seq"] - 1
+
+    def _join(self, channel: Channel, row: Row) -> None:
+        if channel.first != _NEVER:
+            channel.restarted_at = row["place"]
+        for track in channel.books.values():
+            track.forget()
+            # FAST's clients must take their books from snapshots again.
+            carried = not self._is_fast and track.state.trust <= Trust.DOUBTED and row["seq"] <= 1
+            track.state.trust = Trust.CARRIED if carried else Trust.LOST
+        channel.version, channel.first, channel.high = row["version"], row["seq"], row["seq"] - 1
+        channel.gaps, channel.open_gaps, channel.empty_at, channel.reset_at = [], [], ABSENT, ABSENT
+        for flow in list(self._waiting):
+            self._retry(flow)
+
+    def _gap(self, channel: Channel, row: Row) -> None:
+        gap = Gap(row["seq"], row["last_seq"], channel.sent, _NEVER)
+        channel.gaps.append(gap)
+        channel.open_gaps.append(gap)
+        if len(channel.gaps) > MAX_GAPS:
+            channel.first = channel.gaps.pop(0).last + 1
+            del channel.open_gaps[:-MAX_GAPS]
+        channel.high = gap.last
+        for track in channel.books.values():
+            if track.state.as_of < gap.last:
+                track.state.doubt()
+                if track.ahead is not None:
+                    self.catch_up(track)
+
+    def _reset(self, channel: Channel, seq: int) -> None:
+        update = Update()
+        update.seq, update.kind = seq, MarketKind.EMPTY_BOOK
+        for track in channel.books.values():
+            self.history.add(track, update)
+            if track.state.as_of < seq:
+                track.state.clear()
+                track.base = None
+        channel.high, channel.reset_at, channel.empty_at = seq, seq, seq - 1
+
+    def _open_snapshot(self, header: Row) -> None:
+        loop = self._loops.get(header["flow"])
+        if loop and (header["seq"], header["security_id"]) == (loop.last["seq"], loop.last["security_id"]):
+            if header["sent"] == loop.last["sent"] != ABSENT:
+                return  # a second copy of the packet
+            loop = None
+        if (
+            loop is None
+            or header["seq"] < loop.last["seq"]
+            or header["security_id"] in loop.instruments
+            or any(header[name] != loop.last[name] for name in ("count", "version"))
+        ):
+            loop = self._loops[header["flow"]] = _Loop(header, header, header["last_seq"])
+        loop.last, loop.oldest = header, min(loop.oldest, header["last_seq"])
+        loop.instruments.add(header["security_id"])
+        super()._open_snapshot(header)
+
+    def snapshot(self, pieces: Pieces) -> None:
+        header = pieces.header
+        state = pieces.state(depth_of(header["book"], header["position"]))
+        state.trust, state.as_of, state.rpt_seq = Trust.SOUND, header["last_seq"], header["rpt_seq"]
+        if state.rpt_seq == ABSENT and not self._is_fast and pieces.wanted <= 0:
+            state.rpt_seq = 0  # it has had no update
+        flow = header["flow"]
+        snapshot = _Snapshot(header, state, pieces.frame, self._loops[flow].first)
+        was_paired = flow in self._paired
+        self._waiting.get(flow, {}).pop(pieces.security_id, None)
+        if not self._place(snapshot):
+            self._waiting.setdefault(flow, {})[pieces.security_id] = snapshot
+        if flow in self._paired and not was_paired:
+            self._retry(flow)
+        self._close_loop(flow)
+
+    def _retry(self, flow: int) -> None:
+        left = list(self._waiting.pop(flow, {}).values())
+        for _ in range(2):  # one that pairs the flow places those before it
+            left = [snapshot for snapshot in left if not self._place(snapshot)]
+        if left:
+            self._waiting[flow] = {snapshot.header["security_id"]: snapshot for snapshot in left}
+        self._close_loop(flow)
+
+    def _close_loop(self, flow: int) -> None:
+        """An instrument that is missing from a whole loop has an empty book."""
+        loop, channel = self._loops[flow], self._paired.get(flow)
+        if channel is None or len(loop.instruments) != loop.last["count"] or loop.oldest == ABSENT:
+            return
+        if not self._same_numbering(channel, loop.last, loop.first):
+            return
+        empty = State(channel.depth)
+        empty.trust, empty.as_of = Trust.SOUND, loop.oldest
+        for security_id in loop.instruments:  # one whose pieces were lost is not among the unmet
+            super().track(channel, security_id)
+        for security_id, track in channel.books.items():
+            if security_id not in loop.instruments and track.state.trust >= Trust.DOUBTED:
+                self._prove(track, empty, loop.last["frame"])
+        channel.empty_at = max(channel.empty_at, loop.oldest)
+
+    def _channel_of(self, header: Row, by_instrument: bool) -> Channel | None:
+        if header["channel"] != ABSENT:
+            return self.channels.get(header["channel"])
+        if header["flow"] in self._paired:
+            return self._paired[header["flow"]]
+        by_order = header["book"] == BookKind.MBO
+        fitting = [
+            channel
+            for channel in self.channels.values()
+            if (channel.kind == BookKind.UNKNOWN or (channel.kind == BookKind.MBO) == by_order)
+            and (channel.kind == header["book"] or channel not in self._paired.values())
+            and (not by_instrument or header["security_id"] in channel.books)
+        ]
+        fitting = [channel for channel in fitting if channel.kind == header["book"]] or fitting
+        return fitting[0] if len(fitting) == 1 else None
+
+    def _same_numbering(self, channel: Channel, header: Row, loop_start: Row) -> bool:
+        if channel.first == _NEVER or header["last_seq"] == ABSENT:
+            return False
+        if header["version"] != ABSENT and not self._is_fast:
+            return header["version"] == channel.version
+        if channel.restarted_at == ABSENT:
+            return True
+        whole = loop_start["seq"] <= 1
+        return loop_start["place"] > channel.restarted_at and (whole or header["last_seq"] <= channel.high)
+
+    def _place(self, snapshot: _Snapshot) -> bool:
+        """False while the snapshot's channel or numbering has not shown."""
+        header = snapshot.header
+        channel = self._channel_of(header, by_instrument=True)
+        if channel is None or not self._same_numbering(channel, header, snapshot.loop_start):
+            return False
+        if header["flow"] not in self._paired:
+            self._paired[header["flow"]] = channel
+            self._set_kind(channel, header["book"] or channel.kind, header["position"])
+        is_new = header["security_id"] not in channel.books
+        track = self.track(channel, header["security_id"])
+        if is_new and header["last_seq"] >= channel.reset_at:
+            track.state.trust = Trust.LOST  # its emptiness was only inferred
+        if track.state.trust == Trust.SOUND and snapshot.state.as_of > channel.high:
+            if track.ahead is None or track.ahead.as_of <= snapshot.state.as_of:
+                track.ahead, track.ahead_frame = snapshot.state, snapshot.frame
+        elif header["last_seq"] >= channel.reset_at:
+            self._prove(track, snapshot.state, snapshot.frame)
+        return True
+
+    def catch_up(self, track: Track) -> None:
+        ahead, track.ahead = track.ahead, None
+        if ahead is not None:
+            self._prove(track, ahead, track.ahead_frame)
+
+    def _prove(self, track: Track, start: State, frame: int) -> None:
+        """Takes the book that `start` leads to, unless the present one deserves more trust."""
+        present = track.state
+        if start.as_of < present.as_of and present.as_of > track.channel.high:
+            return
+        proved = self.history.advance(track, start)
+        if proved is None:
+            return
+        if proved.trust == Trust.SOUND:
+            self._compare(track, proved, frame)
+        if proved.trust <= present.trust:
+            track.state = proved
+            track.base = start if self._is_fast and proved.trust != Trust.SOUND else None
+
+    def held(self, listed: Mapping[int, int]) -> Iterator[Held]:
+        found: dict[tuple[int, int], State] = {}
+        for channel in self.channels.values():
+            for security_id, track in channel.books.items():
+                if track.ahead is not None and track.ahead.as_of <= channel.high:
+                    self.catch_up(track)
+                other = found.get((security_id, channel.kind))
+                if other is None or track.state.trust <= other.trust:
+                    found[security_id, channel.kind] = track.state
+        for waiting in self._waiting.values():
+            for security_id, snapshot in waiting.items():
+                found.setdefault((security_id, snapshot.header["book"] or BookKind.MBO), self._alone(snapshot))
+        met = {security_id for security_id, _ in found}
+        for security_id, number in listed.items():
+            if security_id not in met:
+                # A definition that names no channel may be of one that the capture lacks.
+                home = self.channels.get(number)
+                found[security_id, home.kind if home else BookKind.UNKNOWN] = self._unmet(home) if home else State(0)
+        return (Held(security_id, BookKind(kind), state) for (security_id, kind), state in found.items())
+
+    def _alone(self, snapshot: _Snapshot) -> State:
+        """The book of a snapshot that no update has tied to a channel."""
+        state, header = snapshot.state.copy(), snapshot.header
+        channel = self._channel_of(header, by_instrument=False)
+        if (
+            channel is None
+            or not self._same_numbering(channel, header, snapshot.loop_start)
+            or channel.lacks(state.as_of, _NEVER)
+            or state.as_of < channel.reset_at
+            or state.as_of > channel.high
+        ):
+            state.doubt()
+        return state

@@ -1,0 +1,116 @@
+"""Fills a FAST channel's gaps with what a TCP replayer sent again."""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import from_numpy, to_numpy
+from b3pcap.market.books.feed import COLUMNS, Row
+from b3pcap.market.books.history import Channel, Gap
+from b3pcap.market.books.multicast import MulticastFeed
+from b3pcap.market.books.state import Trust, Update
+from b3pcap.protocols.market_events import ABSENT, BookKind, MarketKind, Stream
+
+_SLACK = 10**9  # between sending times that should be in order
+_LONGEST_SILENCE = 120 * 10**9  # where no message bounds a gap on one side
+_EARLY = 5 * 10**9  # a replay may come this long before its gap is declared
+_MAX_EARLY_BATCHES = 256
+
+
+class Replays:
+    def __init__(self, feed: MulticastFeed) -> None:
+        self._feed = feed
+        self._early: deque[pa.RecordBatch] = deque(maxlen=_MAX_EARLY_BATCHES)
+
+    def heal(self, rows: pa.RecordBatch) -> pa.RecordBatch:
+        """The rows that filled a gap. The others are copies, or history."""
+        rows = rows.filter(from_numpy(to_numpy(rows["stream"]) == Stream.REPLAY))
+        live = self._fill(rows)
+        if not live.all():
+            self._early.append(rows.filter(from_numpy(~live)))
+        return rows.filter(from_numpy(live))
+
+    def retry(self, rows: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
+        """The replayed rows that fill the gaps which these multicast rows declare."""
+        if not self._early:
+            return
+        times = to_numpy(rows["time"])
+        gaps = times[to_numpy(rows["kind"]) == MarketKind.GAP]
+        for _ in range(len(self._early) if len(gaps) else 0):
+            early = self._early.popleft()
+            if to_numpy(early["time"]).max() + _EARLY >= gaps.min():
+                yield self.heal(early)
+
+    def _fill(self, rows: pa.RecordBatch) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+        live = np.zeros(len(rows), np.bool_)
+        if not any(channel.gaps for channel in self._feed.channels.values()):
+            return live
+        columns = [to_numpy(rows[name]).tolist() for name in COLUMNS]
+        records = [
+            dict(zip(COLUMNS, values, strict=True), index=at) for at, values in enumerate(zip(*columns, strict=True))
+        ]
+        healed = set()
+        for _, group in groupby(records, lambda row: (row["place"], row["flow"], row["seq"])):
+            message = list(group)
+            if channel := self._take(message):
+                healed.add(channel)
+                live[[row["index"] for row in message]] = True
+        for channel in healed:
+            self._rebuild(channel)
+        return live
+
+    def _take(self, message: list[dict[str, int]]) -> Channel | None:
+        """Puts the message into the one gap that it fits."""
+        first = message[0]
+        named = self._feed.channels.get(first["channel"])
+        fits = [
+            (channel, gap)
+            for channel in ([named] if named else self._feed.channels.values())
+            for gap in channel.gaps
+            if _fits(gap, first) and (named or all(_belongs(row, channel) for row in message))
+        ]
+        if len(fits) != 1 or any(row["kind"] == MarketKind.CHANNEL_RESET for row in message):
+            return None
+        (channel, gap), seq = fits[0], first["seq"]
+        at = channel.gaps.index(gap)
+        rest = Gap(gap.first, seq - 1, gap.since, gap.until), Gap(seq + 1, gap.last, gap.since, gap.until)
+        update = Update()
+        for row in message:
+            if row["security_id"] != ABSENT and (row["kind"] <= MarketKind.EMPTY_BOOK or row["rpt_seq"] > 0):
+                for name in ("seq", "rpt_seq", "kind", "side", "position", "price", "size", "order_id", "count"):
+                    setattr(update, name, row[name])
+                track = self._feed.track(channel, row["security_id"])
+                if track.state.trust == Trust.DOUBTED:
+                    track.keep_base()
+                    track.state.trust = Trust.LOST
+                track.replayed.append((seq, self._feed.history.store(track, update)))
+        channel.gaps[at : at + 1] = [part for part in rest if part.first <= part.last]
+        return channel
+
+    def _rebuild(self, channel: Channel) -> None:
+        for track in channel.books.values():
+            if track.state.trust == Trust.DOUBTED:
+                track.keep_base()
+            if track.base is not None and (state := self._feed.history.advance(track, track.base)):
+                track.state = state
+                if state.trust == Trust.SOUND:
+                    track.base = None
+
+
+def _fits(gap: Gap, row: Row) -> bool:
+    if not gap.first <= row["seq"] <= gap.last or row["sent"] == ABSENT:
+        return False
+    until = min(gap.until, row["time"] + _LONGEST_SILENCE) if gap.until != ABSENT else row["time"]
+    since = gap.since if gap.since != ABSENT else min(until, row["time"]) - _LONGEST_SILENCE
+    return since - _SLACK <= row["sent"] <= until + _SLACK
+
+
+def _belongs(row: Row, channel: Channel) -> bool:
+    """Whether a row that names no channel could be of this one."""
+    if row["kind"] > MarketKind.OVERLAY or channel.kind == BookKind.UNKNOWN:
+        return True
+    by_order, by_price = row["order_id"] != ABSENT, row["count"] != ABSENT
+    return not (by_price and not by_order if channel.kind == BookKind.MBO else by_order and not by_price)

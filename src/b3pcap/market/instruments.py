@@ -1,0 +1,62 @@
+"""The instruments that definitions name, and their symbols."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import from_numpy, is_valid, strings, to_numpy
+from b3pcap.protocols.market_events import ABSENT, MarketKind, Stream
+from b3pcap.records import Record, to_records
+from b3pcap.transport.batch import Int64s
+
+_DEFINED = ("frame", "time", "security_id", "symbol", "group", "text", "price", "position", "channel", "code")
+
+
+class Instruments:
+    def __init__(self) -> None:
+        self.definitions: dict[tuple[str, int], Record] = {}  # the latest, by protocol and id, with the first's frame
+        self.symbols: dict[int, str] = {}
+        self._index: tuple[Int64s, pa.Array] | None = None
+
+    def learn(self, protocol: str, rows: pa.RecordBatch) -> list[Record]:
+        """Notes the definitions and symbols in these rows, and gives the definitions."""
+        defining = to_numpy(rows["kind"]) == MarketKind.DEFINITION
+        if not defining.any() and rows["symbol"].null_count == len(rows):
+            return []
+        ids = to_numpy(rows["security_id"])
+        current = (ids != ABSENT) & (to_numpy(rows["stream"]) != Stream.REPLAY)
+        named = np.flatnonzero(is_valid(rows["symbol"]) & current)[::-1]
+        named = named[np.unique(ids[named], return_index=True)[1]]
+        self._name(zip(ids[named].tolist(), rows["symbol"].take(from_numpy(named)).to_pylist(), strict=True))
+        records = to_records(rows.select(_DEFINED).filter(from_numpy(defining & current)))
+        for record in records:
+            first = self.definitions.get((protocol, record["security_id"]), {})
+            told = {name: value for name, value in record.items() if value not in (None, ABSENT)}
+            since = {name: first[name] for name in ("frame", "time") if first}
+            self.definitions[protocol, record["security_id"]] = first | told | since
+        return records
+
+    def _name(self, pairs: Iterable[tuple[int, str]]) -> None:
+        for security_id, symbol in pairs:
+            if symbol and self.symbols.get(security_id) != symbol:
+                self.symbols[security_id] = symbol
+                self._index = None
+
+    def ids_of(self, symbol_or_id: str | int) -> set[int]:
+        """The symbol may be in any letter case."""
+        word = str(symbol_or_id).strip()
+        exact = {security_id for security_id, symbol in self.symbols.items() if symbol == word}
+        alike = exact or {key for key, symbol in self.symbols.items() if symbol.casefold() == word.casefold()}
+        return alike or ({int(word)} if word.isdecimal() and len(word) < 20 else set())
+
+    def symbols_of(self, ids: Int64s) -> pa.Array:
+        """Null where none is known."""
+        if not self.symbols:
+            return pa.nulls(len(ids), pa.string())
+        if self._index is None:
+            known = sorted(self.symbols)
+            self._index = np.array(known, np.int64), strings([self.symbols[each] for each in known])
+        keys, symbols = self._index
+        at = np.minimum(np.searchsorted(keys, ids), len(keys) - 1)
+        return symbols.take(from_numpy(at, valid=keys[at] == ids))
