@@ -14,7 +14,9 @@ from b3pcap.protocols.entrypoint_binary import EntryPointBinary
 from b3pcap.protocols.entrypoint_fix import EntryPointFix
 from b3pcap.protocols.fix_undecided import UndecidedFix
 from b3pcap.protocols.recognition import NEVER, Recogniser
+from b3pcap.protocols.umdf_binary import UmdfBinary
 from b3pcap.protocols.umdf_conflated import UmdfConflated
+from b3pcap.protocols.umdf_fast import UmdfFast
 from b3pcap.protocols.umdf_replayer import UmdfReplayer
 from b3pcap.text import printable
 from b3pcap.transport.batch import Flow, Signals, TransportBatch
@@ -27,7 +29,10 @@ STREAM_PROTOCOLS: tuple[type[StreamProtocol], ...] = (
     UmdfConflated,
     UmdfReplayer,
 )
-DATAGRAM_PROTOCOLS: tuple[type[DatagramProtocol], ...] = ()
+DATAGRAM_PROTOCOLS: tuple[type[DatagramProtocol], ...] = (
+    UmdfBinary,
+    UmdfFast,
+)
 MAX_WARNINGS_PER_CAUSE = 3
 
 

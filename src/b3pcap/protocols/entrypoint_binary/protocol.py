@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from b3pcap.arrays import TIME, from_numpy, is_valid, strings
 from b3pcap.codecs.sbe.batch import Batch, gather
+from b3pcap.codecs.sbe.catalog import Refusal
 from b3pcap.codecs.sbe.decode import decode
 from b3pcap.codecs.sbe.model import Template
 from b3pcap.errors import Warn
@@ -15,7 +16,7 @@ from b3pcap.protocols.entrypoint_binary import framing
 from b3pcap.protocols.entrypoint_binary.credentials import end_at_doubtful_credentials, secrets_of
 from b3pcap.protocols.entrypoint_binary.events import order_events
 from b3pcap.protocols.entrypoint_binary.framing import HEADER_SIZE, Framer, Frames
-from b3pcap.protocols.entrypoint_binary.versions import MASK, RELEASES, Refusal, Versions
+from b3pcap.protocols.entrypoint_binary.versions import MASK, RELEASES, Versions
 from b3pcap.transport.batch import Chunk, Int64s
 
 NAME = "entrypoint-binary"

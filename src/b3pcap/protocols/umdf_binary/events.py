@@ -1,0 +1,90 @@
+"""Turns Binary UMDF messages into the common market rows."""
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import from_numpy, strings
+from b3pcap.codecs.sbe.batch import Batch, gather
+from b3pcap.protocols.market_events import ABSENT, BookKind, MarketKind, market_rows
+from b3pcap.protocols.multicast.sequencing import JOIN
+from b3pcap.protocols.umdf_binary import loops
+from b3pcap.protocols.umdf_binary.layout_table import LayoutTable, Split
+from b3pcap.protocols.umdf_binary.packets import Packets
+from b3pcap.protocols.umdf_binary.plans import COLUMNS
+from b3pcap.transport.batch import Int64s
+
+_HAS_TEXT = np.isin(np.arange(len(MarketKind)), [MarketKind.PHASE, MarketKind.DEFINITION, MarketKind.NEWS])
+
+
+def market_events(packets: Packets, split: Split, layouts: LayoutTable, opened: Int64s, detail: bool) -> pa.RecordBatch:
+    """`opened` is the state of each flow's snapshot before these packets, and is brought up to date."""
+    room = len(split.layout) + len(packets.marks.kind) + _entries(packets, split, layouts)
+    out, source = np.full((len(COLUMNS), room), ABSENT), np.empty((2, room), np.int64)
+    given = packets.data.data, packets.note.data, packets.flow.data, split.columns.data, layouts.plans.data
+    count = loops.fill(*given, opened.data, out.data, source.data)
+    columns = dict(zip(COLUMNS, out[:, :count], strict=True))
+    packet, message = source[:, :count]
+    for name, field in zip(("channel", "version", "seq", "sent"), packets.header.values(), strict=True):
+        columns[name] = field.astype(np.int64, copy=False).take(packet)
+
+    kind = columns["kind"]
+    snapshots, unreadable = np.flatnonzero(kind == MarketKind.SNAPSHOT), np.flatnonzero(kind == MarketKind.GAP)
+    columns["version"][snapshots] = columns["last_version"][snapshots]
+    columns["last_seq"][unreadable] = columns["seq"][unreadable]
+    if len((marks := packets.marks).kind):
+        at, is_join = np.flatnonzero(message < 0), marks.kind == JOIN
+        kind[at] = np.where(is_join, MarketKind.JOIN, MarketKind.GAP)
+        columns["channel"][at], columns["version"][at], columns["seq"][at] = marks.channel, marks.version, marks.first
+        columns["last_seq"][at], columns["sent"][at] = np.where(is_join, ABSENT, marks.last), ABSENT
+
+    texts = _texts(packets, split, layouts, kind, message)
+    if detail:
+        names = strings([*(template.name or None for template in layouts.templates), None])
+        texts["type"] = names.take(from_numpy(np.append(split.layout, len(names) - 1)[message]))
+    columns["side"] = columns["side"].astype(np.int8)  # which makes ABSENT 0, no side
+    return market_rows(
+        count,
+        detail,
+        frame=packets.frame.take(packet),
+        time=packets.time.take(packet),
+        flow=packets.flow.astype(np.int32).take(packet),
+        place=packets.place.take(packet),
+        stream=(packets.note & loops.STREAM_BITS).astype(np.int8).take(packet),
+        book=BookKind.MBO,
+        **columns,
+        **texts,
+    )
+
+
+def _entries(packets: Packets, split: Split, layouts: LayoutTable) -> int:
+    """No fewer than the orders in snapshots."""
+    is_group = layouts.plans[:, 0, 2] != 0
+    if not is_group.any():
+        return 0
+    rows = np.flatnonzero(is_group.take(split.layout))
+    counts = np.minimum(split.offset[rows] + split.block_length[rows] + 2, len(packets.data) - 1)
+    return int(gather(packets.data, counts, "uint8").sum())
+
+
+def _texts(packets: Packets, split: Split, layouts: LayoutTable, kind: Int64s, message: Int64s) -> dict[str, pa.Array]:
+    has_text = _HAS_TEXT.take(kind)
+    if not has_text.any():
+        return {}
+    batch = split.batch(packets.data, layouts.templates, message[has_text])
+    spread = from_numpy(np.cumsum(has_text, dtype=np.int32) - 1, None, has_text)
+    found = {"symbol": batch.texts("symbol"), "group": batch.texts("securityGroup"), "text": _text(batch)}
+    return {name: column.take(spread) for name, column in found.items()}
+
+
+def _text(batch: Batch) -> pa.Array:
+    """A definition's security type, or the headline and the body of news."""
+    types, is_definition = batch.numbers("securityType")
+    keys, index = np.unique(np.where(is_definition, batch.layout << 32 | types, -1), return_inverse=True)
+    labels: list[str | None] = []
+    for key in keys.tolist():
+        choices = batch.templates[key >> 32].slots["securityType"].field.type.choices if key >= 0 else ()
+        labels.append(dict(choices).get(key & 0xFFFFFFFF))
+    news = np.flatnonzero(np.array(["headline" in each.slots for each in batch.templates]).take(batch.layout))
+    index[news] = len(labels) + np.arange(len(news))
+    parts = zip(*(batch.take(news).texts(name).to_pylist() for name in ("headline", "text")), strict=True)
+    return strings([*labels, *("\n".join(filter(None, both)) for both in parts)]).take(from_numpy(index))

@@ -1,0 +1,1 @@
+"""The built-in layouts, written by tools/import_sbe.py."""

@@ -1,0 +1,114 @@
+"""Checks each packet's framing, tells its stream, and puts the incremental ones of feeds A and B in sequence."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from b3pcap.codecs.sbe.batch import gather
+from b3pcap.codecs.sbe.catalog import read_release
+from b3pcap.errors import Warn
+from b3pcap.protocols.base import Fault
+from b3pcap.protocols.datagram_routing import taken
+from b3pcap.protocols.market_events import Stream
+from b3pcap.protocols.multicast.arbiter import Arbiter, Marks, Numbering
+from b3pcap.protocols.multicast.sequencing import JOIN
+from b3pcap.protocols.umdf_binary import loops
+from b3pcap.protocols.umdf_binary.versions import FAMILY, RELEASES
+from b3pcap.transport.batch import Bytes, Datagrams, Int64s
+
+HEADER = {
+    "channelNumber": (0, "uint8"),
+    "sequenceVersion": (2, "uint16"),
+    "sequenceNumber": (4, "uint32"),
+    "sendingTime": (8, "int64"),
+}
+_ONLY_ON = {Stream.INCREMENTAL: (5, 9, 11, 50, 51, 52, 53, 54, 55), Stream.SNAPSHOT: (30, 71)}
+_DEFINITIONS = (4, 12)
+
+
+@dataclass(frozen=True)
+class Packets:
+    """Sound packets, each once and in order of place. Marks stand among them, in order, as empty packets."""
+
+    data: Bytes
+    offset: Int64s
+    frame: Int64s
+    time: Int64s
+    flow: Int64s
+    place: Int64s
+    note: Int64s  # see loops.py
+    marks: Marks
+
+    @cached_property
+    def header(self) -> dict[str, Int64s]:
+        """A mark's values mean nothing."""
+        data = self.data if len(self.data) >= 16 else np.zeros(16, np.uint8)
+        return {name: gather(data, self.offset + at, primitive) for name, (at, primitive) in HEADER.items()}
+
+
+@cache
+def _signs() -> Int64s:
+    """By template: the stream that it shows, and the offset of its rptSeq, which is 0 in snapshots. Else -1."""
+    signs = np.full((256, 2), -1, np.int64)
+    signs[_DEFINITIONS, 0] = Stream.DEFINITIONS
+    for stream, numbers in _ONLY_ON.items():
+        signs[numbers, 0] = stream
+    templates = read_release(FAMILY.folder, RELEASES[max(RELEASES)]).templates
+    for number in templates:
+        if signs[number, 0] < 0 and (slot := templates[number].slots.get("rptSeq")):
+            signs[number, 1] = slot.field.offset
+    signs[20] = signs[22]  # the price band before 1.7
+    return signs
+
+
+class PacketSorter:
+    def __init__(self, warn: Warn) -> None:
+        self.arbiter = Arbiter(warn)
+        # By flow: its stream; then, until that is incremental, the last packet's version and number, the number at
+        # which the unbroken run up to it began, and its sending time.
+        self._flows = np.empty((0, 5), np.int64)
+        self._channels = np.full((256, 2), -1, np.int64)
+
+    def sort(self, datagrams: Datagrams, final: bool) -> tuple[Packets, list[Fault]]:
+        if (new := datagrams.flow.max(initial=-1) + 1 - len(self._flows)) > 0:
+            self._flows = np.concatenate([self._flows, np.full((new, 5), -1)])
+        found = np.empty((6, len(datagrams.flow)), np.int64)
+        length = np.where(datagrams.missing == 0, datagrams.length, 0).astype(np.int64)
+        offset, flow = np.ascontiguousarray(datagrams.offset), np.ascontiguousarray(datagrams.flow)
+        state = _signs().data, self._flows.data, self._channels.data
+        loops.survey(datagrams.data.data, offset.data, length.data, flow.data, *state, found.data)
+        faults = [_fault(datagrams, row) for row in np.flatnonzero(found[-1] == 0).tolist()]
+        if len(sound := np.flatnonzero(found[-1] > 0)) < len(flow):
+            datagrams, found = taken(datagrams, sound), found.take(sound, axis=1)
+        released = self.arbiter.feed(datagrams, Numbering(*found[:-1]), found[-1], final)
+
+        marks = released.marks
+        columns = [released.offset, released.frame, released.time, released.flow, released.place, released.note]
+        if len(marks.before):
+            self._backdate_joins(marks)
+            stand_ins = 0, marks.frame, marks.time, marks.flow, marks.place, loops.MARK | Stream.INCREMENTAL
+            columns = [np.insert(column, marks.before, own) for column, own in zip(columns, stand_ins, strict=True)]
+            marks = Marks(*np.array(marks)[:, np.argsort(marks.place, kind="stable")])
+        place = columns[4]
+        if (place[1:] < place[:-1]).any():
+            order = np.argsort(place, kind="stable")
+            columns = [column.take(order) for column in columns]
+        offset, frame, time, flows, place, note = columns
+        return Packets(released.data, offset, frame, time, flows, place, note, marks), faults
+
+    def _backdate_joins(self, marks: Marks) -> None:
+        """Counts in the packets that a feed sent before its content showed it to be one."""
+        for mark in np.flatnonzero(marks.kind == JOIN).tolist():
+            _, version, last, run_start, _ = self._flows[marks.flow[mark]]
+            if version == marks.version[mark] and last + 1 == marks.first[mark]:
+                marks.first[mark] = marks.last[mark] = run_start
+
+
+def _fault(datagrams: Datagrams, row: int) -> Fault:
+    frame = int(datagrams.frame[row])
+    if missing := datagrams.missing[row]:
+        cause, detail = "snap-length", f"the capture lacks the last {missing} bytes of a Binary UMDF packet"
+    else:
+        cause, detail = "framing", "the datagram is not a Binary UMDF header followed by whole messages"
+    return Fault(frame, int(datagrams.time[row]), int(datagrams.flow[row]), 2 * frame, cause, detail)

@@ -1,0 +1,95 @@
+"""Reads Binary UMDF flows, and gives their messages as tables or as market rows."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import TIME, from_numpy
+from b3pcap.codecs.sbe.decode import decode
+from b3pcap.codecs.sbe.model import Template
+from b3pcap.errors import Warn
+from b3pcap.protocols.base import DatagramProtocol, Definitions, Fault, Loss, Messages, MessageTable
+from b3pcap.protocols.market_events import ABSENT
+from b3pcap.protocols.umdf_binary import loops
+from b3pcap.protocols.umdf_binary.events import market_events
+from b3pcap.protocols.umdf_binary.layout_table import LayoutTable, Split
+from b3pcap.protocols.umdf_binary.packets import Packets, PacketSorter
+from b3pcap.transport.batch import Datagrams, Int64s
+
+NAME = "umdf-binary"
+
+
+class UmdfBinary(DatagramProtocol):
+    name = NAME
+
+    def __init__(self, definitions: Definitions, warn: Warn) -> None:
+        self._sorter = PacketSorter(warn)
+        self._layouts = LayoutTable(definitions.schemas, warn)
+        self._snapshots = _Snapshots()
+
+    def recognises(self, payload: bytes) -> bool:
+        return loops.count_messages(memoryview(payload), 0, len(payload)) > 0
+
+    def read(self, datagrams: Datagrams, final: bool) -> Messages:
+        packets, unsound = self._sorter.sort(datagrams, final)
+        split, refused = self._layouts.split(packets)
+        return _Messages(packets, split, self._layouts, self._snapshots, unsound + refused)
+
+    def settled(self) -> int:
+        return self._sorter.arbiter.settled
+
+    def losses(self) -> Iterable[Loss]:
+        return self._sorter.arbiter.losses()
+
+
+class _Snapshots:
+    """By flow, the instrument whose snapshot has come unbroken, as of the last rows that were asked for."""
+
+    def __init__(self) -> None:
+        self.opened = np.empty(0, np.int64)
+
+
+class _Messages(Messages):
+    protocol = NAME
+
+    def __init__(
+        self, packets: Packets, split: Split, layouts: LayoutTable, snapshots: _Snapshots, faults: list[Fault]
+    ) -> None:
+        self._packets, self._split, self._layouts = packets, split, layouts
+        self._snapshots, self._opened = snapshots, snapshots.opened
+        self._sound = np.flatnonzero(~layouts.refused().take(split.layout)) if faults else None
+        self._packet = split.packet if self._sound is None else split.packet[self._sound]
+        self.frame, self.time = packets.frame.take(self._packet), packets.time.take(self._packet)
+        self.flow = packets.flow.astype(np.int32).take(self._packet)
+        self.place = 2 * self.frame  # tables are in the order of capture; only market rows are in sequence
+        self.faults = faults
+
+    def tables(self, types: Collection[str] | None = None) -> list[MessageTable]:
+        layout = self._split.layout if self._sound is None else self._split.layout[self._sound]
+        tables = []
+        for number in np.flatnonzero(np.bincount(layout)).tolist():
+            template = self._layouts.templates[number]
+            if types is None or template.name in types:
+                rows = np.flatnonzero(layout == number)
+                tables.append(MessageTable(template.name, template.name, self._table(template, rows), rows))
+        return tables
+
+    def _table(self, template: Template, rows: Int64s) -> pa.RecordBatch:
+        split, at = self._split, rows if self._sound is None else self._sound[rows]
+        fields = decode(template, self._packets.data, split.offset[at], split.length[at], split.block_length[at])
+        packet = self._packet[rows]
+        columns = {
+            "frame": from_numpy(self.frame[rows]),
+            "time": from_numpy(self.time[rows], TIME),
+            "flow": from_numpy(self.flow[rows]),
+            **dict(zip(fields.schema.names, fields.columns, strict=True)),
+        }
+        for name, values in self._packets.header.items():
+            columns.setdefault(name, from_numpy(values[packet], TIME if name == "sendingTime" else None))
+        return pa.RecordBatch.from_arrays(list(columns.values()), list(columns))
+
+    def market_events(self, detail: bool) -> pa.RecordBatch:
+        new = max(self._packets.flow.max(initial=-1) + 1 - len(self._opened), 0)
+        self._snapshots.opened = np.append(self._opened, np.full(new, ABSENT))
+        return market_events(self._packets, self._split, self._layouts, self._snapshots.opened, detail)
