@@ -1,0 +1,1 @@
+"""FAST 1.1: templates, and a decoder that is driven by them."""

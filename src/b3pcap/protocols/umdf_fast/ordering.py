@@ -1,0 +1,137 @@
+"""Takes each incremental message once and in sequence, whichever feed brought it."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import from_numpy
+from b3pcap.codecs.fast.decoder import FastDecoder
+from b3pcap.errors import Warn
+from b3pcap.protocols.base import Loss
+from b3pcap.protocols.datagram_routing import no_datagrams
+from b3pcap.protocols.fix_market import Piece, in_order
+from b3pcap.protocols.market_events import ABSENT, MarketKind, Stream, market_rows
+from b3pcap.protocols.multicast.arbiter import Arbiter, Numbering, Released
+from b3pcap.protocols.multicast.sequencing import JOIN, NUMBERED, RESTART, UNNUMBERED
+from b3pcap.protocols.umdf_fast.events import fast_market_rows
+from b3pcap.protocols.umdf_fast.framing import Whole
+from b3pcap.protocols.umdf_fast.streams import Streams
+from b3pcap.protocols.umdf_fast.traits import Summary, Trait
+from b3pcap.transport.batch import Datagrams, Int64s
+from b3pcap.transport.tracker import gather
+
+_NO_MESSAGE = -1  # the note of an item that only tells the arbiter of a restart
+
+
+class Ordered(NamedTuple):
+    """An item's note is its channel (0 for none), book and stream, in that order of bytes."""
+
+    items: Released
+    versions: Int64s
+    mark_versions: Int64s
+    mark_books: Int64s
+
+    def market_events(self, decoder: FastDecoder, detail: bool) -> pa.RecordBatch:
+        items, marks = self.items, self.items.marks
+        at = np.flatnonzero(items.note != _NO_MESSAGE)
+        note = items.note[at]
+        origin = {
+            **{name: getattr(items, name)[at] for name in ("frame", "time", "flow", "place")},
+            "channel": np.where(note >> 16, note >> 16, ABSENT),
+            "book": note >> 8 & 0xFF,
+            "stream": note & 0xFF,
+            "version": self.versions[at],
+        }
+        entries = fast_market_rows(decoder.decode(items.data, items.offset[at], items.length[at]), origin, detail)
+        if not len(marks.before):
+            return entries.rows
+        rows = market_rows(
+            len(marks.before),
+            detail,
+            **{name: getattr(marks, name) for name in ("frame", "time", "flow", "place", "channel")},
+            kind=np.where(marks.kind == JOIN, int(MarketKind.JOIN), int(MarketKind.GAP)),
+            version=self.mark_versions,
+            book=self.mark_books,
+            seq=marks.first,
+            last_seq=marks.last,
+            from_customer=from_numpy(np.zeros(len(marks.before), np.bool_)),
+        )
+        return in_order([Piece(rows, marks.before), Piece(entries.rows, at[entries.messages])], detail).rows
+
+
+class Ordering:
+    def __init__(self, warn: Warn) -> None:
+        self._streams = Streams()
+        self._arbiter = Arbiter(warn)
+        self._held_data, self._held_lengths = no_datagrams().data, np.empty(0, np.int64)
+        self._restarts: set[tuple[int, int]] = set()  # flow and digest
+        self._joins: dict[int, list[int]] = {}  # by channel, the frames
+
+    @property
+    def settled(self) -> int:
+        return min(self._streams.settled, self._arbiter.settled)
+
+    def feed(self, whole: Whole, summary: Summary, final: bool) -> Ordered:
+        ready, (stream, channel, book) = self._streams.feed(summary, final)
+        data, offset, length = self._bytes_of(whole, len(ready))
+        # Some networks carry a loop and the incremental stream on one flow.
+        stream = np.where(ready.traits & int(Trait.SNAPSHOT), int(Stream.SNAPSHOT), stream)
+        channel = np.where(stream == int(Stream.INCREMENTAL), np.maximum(channel, 0), 0)
+        note = channel << 16 | book << 8 | stream
+        at, role = self._roles(ready, channel)
+        note = note[at]
+        note[1:][at[1:] == at[:-1]] = _NO_MESSAGE
+        narrow = (column[at].astype(np.int32) for column in (length, ready.flow))
+        items = Datagrams(
+            data, offset[at], next(narrow), np.zeros(len(at), np.int32), ready.frame[at], ready.time[at], next(narrow)
+        )
+        numbering = Numbering(role, channel[at], np.zeros_like(at), ready.seq[at], np.maximum(ready.sent[at], 0))
+        return self._versioned(self._arbiter.feed(items, numbering, note, final))
+
+    def _bytes_of(self, whole: Whole, count: int) -> tuple[np.ndarray, Int64s, Int64s]:
+        """The bytes of the oldest messages. Those of the rest are kept."""
+        data, offset, length = whole.data, whole.offset, whole.length
+        if len(self._held_lengths):
+            offset = np.concatenate([np.cumsum(self._held_lengths) - self._held_lengths, offset + len(self._held_data)])
+            data, length = np.concatenate([self._held_data, data]), np.concatenate([self._held_lengths, length])
+        self._held_data, self._held_lengths = np.empty(length[count:].sum(), np.uint8), length[count:]
+        gather(data.data, data.data, offset[count:].data, length[count:].data, self._held_data.data)
+        return data, offset[:count], length[:count]
+
+    def _roles(self, messages: Summary, channel: Int64s) -> tuple[Int64s, Int64s]:
+        """Each item's message and role. A sequence reset is two items: the last of the old count, then the restart."""
+        copies = np.ones(len(channel), np.int64)
+        roles = np.where(channel, NUMBERED, UNNUMBERED)
+        for row in np.flatnonzero((messages.traits & int(Trait.RESTART) != 0) & (channel != 0)).tolist():
+            key = int(messages.flow[row]), int(messages.digest[row])
+            copies[row] = 0 if key in self._restarts else 2
+            self._restarts.add(key)
+            if messages.seq[row] <= 1:
+                roles[row] = UNNUMBERED
+        at = np.repeat(np.arange(len(channel)), copies)
+        roles = roles[at]
+        roles[1:][at[1:] == at[:-1]] = RESTART
+        return at, roles
+
+    def _versioned(self, items: Released) -> Ordered:
+        """FAST has no version, so a channel's restarts are counted."""
+        channels, marks = items.note >> 16, items.marks
+        versions = np.full(len(channels), ABSENT)
+        for channel, joins in self._joins.items():
+            versions[channels == channel] = len(joins) - 1
+        mark_versions = []
+        for before, frame, channel, kind in np.array([marks.before, marks.frame, marks.channel, marks.kind]).T.tolist():
+            joins = self._joins.setdefault(channel, [])
+            if kind == JOIN:
+                versions[before:][channels[before:] == channel] = len(joins)
+                joins.append(frame)
+            mark_versions.append(len(joins) - 1)
+        books = [self._streams.book_of(channel) for channel in marks.channel.tolist()]
+        return Ordered(items, versions, np.array(mark_versions, np.int64), np.array(books, np.int64))
+
+    def losses(self) -> Iterator[Loss]:
+        for loss in self._arbiter.losses():
+            yield loss._replace(version=max(0, bisect_right(self._joins.get(loss.channel, []), loss.frame) - 1))

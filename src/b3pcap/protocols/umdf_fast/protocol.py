@@ -1,0 +1,101 @@
+"""Recognises and reads UMDF's FAST datagrams."""
+
+from collections.abc import Collection, Iterable
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import TIME, from_numpy
+from b3pcap.codecs.fast.decoder import Decoded, FastDecoder
+from b3pcap.errors import Warn
+from b3pcap.protocols.base import DatagramProtocol, Definitions, Fault, Loss, Messages, MessageTable
+from b3pcap.protocols.umdf_fast.framing import HEADER, Framer, Whole
+from b3pcap.protocols.umdf_fast.ordering import Ordered, Ordering
+from b3pcap.protocols.umdf_fast.tables import message_name, typed
+from b3pcap.protocols.umdf_fast.templates import load_templates
+from b3pcap.protocols.umdf_fast.traits import summarise
+from b3pcap.transport.batch import Datagrams
+
+NAME = "umdf-fast"
+
+_MAX_LIKELY_CHUNKS = 1024
+_HAS_TEMPLATE_ID = 0x40
+
+
+class UmdfFast(DatagramProtocol):
+    name = NAME
+
+    def __init__(self, definitions: Definitions, warn: Warn) -> None:
+        # A bad file of the user's is reported at once. The built-in templates are read only if FAST comes.
+        self._templates = load_templates(definitions.templates) if definitions.templates else None
+        self._framer = Framer()
+        self._ordering = Ordering(warn)
+
+    @cached_property
+    def _decoders(self) -> tuple[FastDecoder, FastDecoder]:
+        """Each learns the mix of its own batches."""
+        decoder = FastDecoder(self._templates or load_templates(()))
+        return decoder, copy(decoder)
+
+    def recognises(self, payload: bytes) -> bool:
+        """Whether technical headers account for every byte, and each message begins as a FAST one does."""
+        at = 0
+        while at + HEADER.size < len(payload):
+            _, chunks, chunk, length = HEADER.unpack_from(payload, at)
+            at += HEADER.size
+            if not (
+                1 <= chunk <= chunks <= _MAX_LIKELY_CHUNKS and length and (chunk > 1 or payload[at] & _HAS_TEMPLATE_ID)
+            ):
+                return False
+            at += length
+        return 0 < at == len(payload)
+
+    def read(self, datagrams: Datagrams, final: bool) -> Messages:
+        whole, faults = self._framer.cut(datagrams, final)
+        decoded = self._decoders[0].decode(whole.data, whole.offset, whole.length)
+        summary = summarise(whole, decoded)
+        if failures := [whole.fault(*failure) for failure in decoded.failures()]:
+            sound = np.flatnonzero(decoded.template >= 0)
+            whole, summary = whole.take(sound), summary[sound]
+        ordered = self._ordering.feed(whole, summary, final)
+        return _Messages(whole, decoded, faults + failures, ordered, self._decoders[1])
+
+    def settled(self) -> int:
+        return self._ordering.settled
+
+    def losses(self) -> Iterable[Loss]:
+        return self._ordering.losses()
+
+
+class _Messages(Messages):
+    """The tables have every copy of a message. The market rows have one."""
+
+    protocol = NAME
+
+    def __init__(
+        self, whole: Whole, decoded: Decoded, faults: list[Fault], ordered: Ordered, decoder: FastDecoder
+    ) -> None:
+        self.frame, self.time, self.flow = whole.frame, whole.time, whole.flow.astype(np.int32)
+        self.place = 2 * whole.frame
+        self.faults = faults
+        self._decoded = decoded
+        self._ordered = ordered
+        self._decoder = decoder
+
+    def tables(self, types: Collection[str] | None = None) -> list[MessageTable]:
+        positions = np.cumsum(self._decoded.template >= 0) - 1
+        tables = []
+        for template, rows in self._decoded.by_template():
+            name = message_name(template)
+            if types is None or any(each in types for each in (template.type, template.name, name)):
+                at = positions[rows.message]
+                origin = [from_numpy(self.frame[at]), from_numpy(self.time[at], TIME), from_numpy(self.flow[at])]
+                fields = rows.arrays(convert=typed)
+                batch = pa.RecordBatch.from_arrays([*origin, *fields.values()], ["frame", "time", "flow", *fields])
+                tables.append(MessageTable(template.type, name, batch, at))
+        return tables
+
+    def market_events(self, detail: bool) -> pa.RecordBatch:
+        return self._ordered.market_events(self._decoder, detail)

@@ -1,0 +1,174 @@
+"""Tells from content which stream each flow is, which flows are feeds of one channel, and its kind of book.
+
+No header says any of this. A flow is judged whenever it shows a trait for the first time, by the messages around.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from b3pcap.protocols.market_events import ABSENT, BookKind, Stream
+from b3pcap.protocols.recognition import LOOKAHEAD, NEVER
+from b3pcap.protocols.umdf_fast.traits import NO_MESSAGES, Summary, Trait
+from b3pcap.transport.batch import Int64s
+
+WINDOW = LOOKAHEAD // 2  # frames, each way
+FIRST_CHANNEL = 1000
+_SAME_MOMENT_NS = 10**9
+_COPIES_PER_CONFLICT = 20  # a damaged packet does not part two feeds
+_TELLING = int(~(Trait.RESTART | Trait.DEEP))
+_BOOKS = {Trait.ORDERS: BookKind.MBO, Trait.LEVELS: BookKind.MBP, Trait.TOP: BookKind.TOB}
+
+
+@dataclass(slots=True)
+class _Flow:
+    traits: Trait = Trait(0)
+    stream: Stream = Stream.INCREMENTAL
+    channel: int = ABSENT  # of an incremental flow, once it is known to be one
+    book: BookKind = BookKind.UNKNOWN
+
+
+class Streams:
+    def __init__(self) -> None:
+        self._flows: dict[int, _Flow] = {}
+        self._recent = self._waiting = NO_MESSAGES
+
+    @property
+    def settled(self) -> int:
+        return 2 * int(self._waiting.frame[0]) if len(self._waiting) else NEVER
+
+    def book_of(self, channel: int) -> BookKind:
+        return self._flows[channel - FIRST_CHANNEL].book
+
+    def feed(self, new: Summary, final: bool) -> tuple[Summary, Int64s]:
+        """The oldest messages, as far as their flows are judged, and three rows: their stream, channel and book."""
+        waiting = self._waiting + new
+        labels = []
+        done = 0
+        while True:
+            end = self._first_news(waiting, done)
+            labels.append(self._labels(waiting.flow[done:end]))
+            done = end
+            if done == len(waiting) or not (final or waiting.frame[-1] > waiting.frame[done] + WINDOW):
+                break
+            first, last = waiting.frame.searchsorted([waiting.frame[done] - WINDOW, waiting.frame[done] + WINDOW + 1])
+            before = self._recent[self._recent.frame >= waiting.frame[done] - WINDOW]
+            self._judge(before + waiting[first:last], waiting[done:last])
+        ready, self._waiting = waiting[:done], waiting[done:]
+        if done:
+            since = ready.frame[-1] - WINDOW
+            self._recent = self._recent[self._recent.frame >= since] + ready[ready.frame.searchsorted(since) :]
+        return ready, np.concatenate(labels, axis=1)
+
+    def _first_news(self, messages: Summary, start: int) -> int:
+        known = np.zeros(messages.flow.max(initial=0) + 1, np.int64)
+        for number, flow in self._flows.items():
+            known[number : number + 1] = flow.traits
+        news = (messages.traits[start:] & ~known[messages.flow[start:]] & _TELLING) != 0
+        return start + int(news.argmax()) if news.any() else len(messages)
+
+    def _labels(self, flows: Int64s) -> Int64s:
+        table = np.zeros((3, max(self._flows, default=0) + 1), np.int64)
+        for number, flow in self._flows.items():
+            table[:, number] = flow.stream, flow.channel, flow.book
+        return table.take(flows, axis=1)
+
+    def _judge(self, around: Summary, coming: Summary) -> None:
+        """Judges every flow that has news among the coming messages."""
+        by_flow = _by_flow(around)
+        changed = []
+        for number, messages in _by_flow(coming).items():
+            flow = self._flows.setdefault(number, _Flow())
+            traits = Trait(int(np.bitwise_or.reduce(messages.traits)))
+            if traits & ~flow.traits & _TELLING:
+                flow.traits |= traits
+                flow.stream = _stream(flow.traits)
+                changed.append(number)
+        feeds = {number: each for number, each in by_flow.items() if self._flows[number].stream == Stream.INCREMENTAL}
+        for number in changed:
+            if number in feeds:
+                self._pair(number, feeds)
+            else:
+                self._flows[number].channel = ABSENT
+        snapshots = around[around.traits & int(Trait.SNAPSHOT) != 0]
+        for channel in {self._flows[number].channel for number in feeds} - {ABSENT}:
+            members = {number: flow for number, flow in self._flows.items() if flow.channel == channel}
+            traits = Trait(int(np.bitwise_or.reduce([int(flow.traits) for flow in members.values()])))
+            instruments = np.concatenate([feeds[number].security_id for number in members if number in feeds])
+            shown = np.bitwise_or.reduce(snapshots.traits[np.isin(snapshots.security_id, instruments)])
+            book = max(flow.book for flow in members.values())
+            book = _book(traits, Trait(int(shown)), book)
+            for flow in members.values():
+                flow.book = book
+
+    def _pair(self, number: int, feeds: dict[int, Summary]) -> None:
+        flow, own = self._flows[number], feeds[number]
+        others = {other: self._flows[other].channel for other in feeds if other != number}
+        verdicts = {other: _are_twins(own, feeds[other]) for other, channel in others.items() if channel != ABSENT}
+        # Of two feeds that turn out to differ, the one that named the channel keeps it.
+        parted = [other for other, twins in verdicts.items() if twins is False and others[other] == flow.channel]
+        if flow.channel == FIRST_CHANNEL + number:
+            for other in parted:
+                self._leave(other)
+        elif parted:
+            self._leave(number)
+        twins = [others[other] for other, twins in verdicts.items() if twins]
+        if twins and (flow.channel == ABSENT or min(twins) < flow.channel):
+            flow.channel = min(twins)
+        elif flow.channel == ABSENT and (flow.traits & (Trait.EVENT | Trait.CHANGE) or _counts_up(own.seq)):
+            self._leave(number)
+
+    def _leave(self, number: int) -> None:
+        flow = self._flows[number]
+        flow.channel, flow.book = FIRST_CHANNEL + number, BookKind.UNKNOWN
+
+
+def _by_flow(messages: Summary) -> dict[int, Summary]:
+    order = np.argsort(messages.flow, kind="stable")
+    runs = np.split(order, np.flatnonzero(np.diff(messages.flow[order])) + 1)
+    return {int(messages.flow[rows[0]]): messages[rows] for rows in runs}
+
+
+def _stream(traits: Trait) -> Stream:
+    if traits & Trait.EVENT:
+        return Stream.INCREMENTAL
+    if traits & Trait.SNAPSHOT:
+        return Stream.SNAPSHOT
+    return Stream.DEFINITIONS if traits & Trait.LISTING else Stream.INCREMENTAL
+
+
+def _counts_up(seq: Int64s) -> bool:
+    return len(seq) > 1 and bool((seq[1:] > seq[:-1]).all())
+
+
+def _are_twins(one: Summary, other: Summary) -> bool | None:
+    """Whether two flows are feeds of one channel, or None if these messages do not tell."""
+    copies = np.isin(one.digest, other.digest)
+    _, here, there = np.intersect1d(one.seq[~copies], other.seq, return_indices=True)
+    # Across a restart, a number comes twice with good reason.
+    restarted = ((one.traits & int(Trait.RESTART)).any() or (other.traits & int(Trait.RESTART)).any()) and copies.any()
+    conflicts = (
+        (np.abs(one.sent[~copies][here] - other.sent[there]) < _SAME_MOMENT_NS).sum() if restarted else len(here)
+    )
+    if copies.any() or conflicts:
+        return bool(copies.sum() >= conflicts * _COPIES_PER_CONFLICT)
+    # With no number in common, one must take up where the other leaves off.
+    adjoin = np.isin(one.seq - 1, other.seq).any() or np.isin(one.seq + 1, other.seq).any()
+    return True if adjoin and np.isin(one.security_id[one.security_id != ABSENT], other.security_id).any() else None
+
+
+def _book(traits: Trait, snapshots: Trait, known: BookKind) -> BookKind:
+    """From a channel's entries, and where they leave it open from the snapshots of its instruments."""
+    if traits & Trait.ORDERS:
+        return BookKind.MBO
+    if traits & Trait.LEVELS and traits & Trait.DEEP:
+        return BookKind.MBP
+    if known:
+        return known
+    fitting = Trait.LEVELS | Trait.TOP if traits & (Trait.LEVELS | Trait.TOP) else ~Trait(0)
+    kinds = [kind for trait, kind in _BOOKS.items() if trait & snapshots & fitting]
+    if traits & Trait.TOP and kinds != [BookKind.MBP]:
+        return BookKind.TOB
+    if len(kinds) == 1:
+        return kinds[0]
+    return BookKind.MBP if traits & Trait.LEVELS else BookKind.UNKNOWN

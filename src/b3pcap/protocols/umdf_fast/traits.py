@@ -1,0 +1,105 @@
+"""What each message tells about the stream that it is on."""
+
+from dataclasses import dataclass, fields
+from enum import IntFlag, auto
+
+import numpy as np
+
+from b3pcap.codecs.fast.decoder import Decoded
+from b3pcap.protocols.fix_market import ENTRIES, INSTRUMENTS, entries_of
+from b3pcap.protocols.market_events import ABSENT, MarketKind
+from b3pcap.protocols.umdf_fast.fields import FastFields, nanoseconds
+from b3pcap.protocols.umdf_fast.framing import Whole
+from b3pcap.protocols.umdf_fast.loops import digests
+from b3pcap.transport.batch import Int64s
+
+
+class Trait(IntFlag):
+    MESSAGE = auto()  # any
+    RESTART = auto()
+    LISTING = auto()  # a security list whose number fits a loop
+    CHANGE = auto()  # one whose number does not
+    SNAPSHOT = auto()
+    EVENT = auto()  # X, f or B
+    REFRESH = auto()  # X
+    # Of its book entries, or for a snapshot of its depth
+    ORDERS = auto()
+    LEVELS = auto()
+    TOP = auto()
+    DEEP = auto()  # past the first position
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """One entry for each sound message."""
+
+    frame: Int64s
+    time: Int64s
+    flow: Int64s
+    seq: Int64s
+    sent: Int64s
+    digest: Int64s
+    traits: Int64s
+    security_id: Int64s  # of one of its instruments
+
+    def columns(self) -> list[Int64s]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def __getitem__(self, rows: "slice | np.ndarray") -> "Summary":
+        return Summary(*(column[rows] for column in self.columns()))
+
+    def __add__(self, later: "Summary") -> "Summary":
+        if not len(self):
+            return later
+        return Summary(*map(np.concatenate, zip(self.columns(), later.columns(), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+
+NO_MESSAGES = Summary(*np.empty((len(fields(Summary)), 0), np.int64))
+
+
+def summarise(whole: Whole, decoded: Decoded) -> Summary:
+    """With an entry for every message, sound or not."""
+    sent, digest, traits, security_id = np.full((4, len(whole.seq)), ABSENT)
+    digests(whole.data.data, whole.offset.data, whole.length.data, digest.data)
+    for template, rows in decoded.by_template():
+        message, own = rows.message, FastFields(rows)
+        sent[message] = nanoseconds(own.integer(52))
+        traits[message] = _traits(template.type, own, whole.seq[message]) | int(Trait.MESSAGE)
+        if template.type in ("X", "y") and (found := entries_of(own, ENTRIES) or entries_of(own, INSTRUMENTS)):
+            security_id[message[found[0]]] = found[1].integer(48)
+        else:
+            security_id[message] = own.integer(48)
+    return Summary(whole.frame, whole.time, whole.flow, whole.seq, sent, digest, traits, security_id)
+
+
+def _traits(msg_type: str, messages: FastFields, seq: Int64s) -> Int64s | int:
+    if msg_type == "X":
+        return _book_traits(messages) | int(Trait.EVENT | Trait.REFRESH)
+    if msg_type == "W":
+        depth = messages.integer(264)
+        return np.select([depth > 1, depth == 1], [Trait.LEVELS, Trait.TOP], Trait.ORDERS) | int(Trait.SNAPSHOT)
+    if msg_type == "y":
+        # A loop has no more messages than instruments.
+        return np.where(seq <= messages.integer(393), int(Trait.LISTING), int(Trait.CHANGE))
+    if msg_type == "4":
+        return np.where(messages.integer(36) <= np.maximum(seq, 1), int(Trait.RESTART), 0)
+    return int(Trait.EVENT) if msg_type in ("f", "B") else 0
+
+
+def _book_traits(messages: FastFields) -> Int64s:
+    traits = np.zeros(len(messages), np.int64)
+    if group := messages.group(ENTRIES):
+        owners, entries = np.repeat(np.arange(len(messages)), group[0]), group[1]
+        in_book = entries.character(269) | 1 == ord("1")
+        shown = {
+            Trait.ORDERS: entries.has(37),
+            Trait.LEVELS: entries.has(346) & ~entries.has(37),
+            Trait.TOP: entries.integer(279) == int(MarketKind.OVERLAY),
+            Trait.DEEP: entries.integer(290) > 1,
+        }
+        for trait, flags in shown.items():
+            traits[owners[flags & in_book]] |= int(trait)
+    return traits
