@@ -1,7 +1,7 @@
 """What a protocol's home offers to the pipeline."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -92,6 +92,10 @@ class StreamProtocol(ABC):
 
     def follow(self, flows: Sequence[Flow]) -> None:  # noqa: B027
         """Gives the capture's flows, a list that grows, to a protocol that pairs the directions of a connection."""
+
+    def market_gap(self, hole: Fault, detail: bool) -> pa.RecordBatch | None:
+        """The GAP row for a TCP hole in one of its flows. None if it is not market data."""
+        return None
 
     @abstractmethod
     def recognises(self, data: bytes) -> bool:

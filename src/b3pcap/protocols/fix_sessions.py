@@ -12,7 +12,7 @@ import pyarrow as pa
 from b3pcap.arrays import from_numpy, strings, to_numpy
 from b3pcap.codecs.fix.layout import Layout, Members
 from b3pcap.codecs.fix.tokens import Flags, code
-from b3pcap.protocols.base import Fault, MessageTable
+from b3pcap.protocols.base import Fault, MessageTable, StreamProtocol
 from b3pcap.protocols.fix_fields import TokenFields
 from b3pcap.protocols.fix_market import Piece, in_order, market_pieces
 from b3pcap.protocols.fix_stream import CREDENTIALS, FixBatch, FixMessages
@@ -130,10 +130,6 @@ def loss_at(chunk: Chunk, cause: str, detail: str, segment: int = 0) -> Fault:
     return Fault(frame, time, chunk.flow, place, cause, detail)
 
 
-def holes(chunks: list[Chunk]) -> list[Fault]:
-    return [loss_at(each, "hole", "bytes are missing") for each in chunks if each.after_hole and len(each.ends)]
-
-
 def gap_rows(losses: Sequence[Fault], ends: Ends, b3_stream: Stream, detail: bool) -> pa.RecordBatch:
     """A GAP for each flow and place with a loss. What the customer sent is never on the stream that books follow."""
     losses = list({(loss.flow, loss.place): loss for loss in reversed(losses)}.values())
@@ -156,6 +152,20 @@ def gap_rows(losses: Sequence[Fault], ends: Ends, b3_stream: Stream, detail: boo
 def by_place(batches: Sequence[pa.RecordBatch], detail: bool) -> pa.RecordBatch:
     """Rows that share a place stay in the order given."""
     return in_order([Piece(rows, to_numpy(rows["place"])) for rows in batches if len(rows)], detail).rows
+
+
+class SessionProtocol(StreamProtocol):
+    b3_stream = Stream.SESSION  # the stream that a loss in B3's direction is on
+
+    def follow(self, flows: Sequence[Flow]) -> None:
+        self._ends = Ends(flows)
+
+    def market_gap(self, hole: Fault, detail: bool) -> pa.RecordBatch | None:
+        return gap_rows([hole], self._ends, self.b3_stream, detail)
+
+    def _rows(self, pieces: Sequence[Piece], losses: Sequence[Fault], detail: bool) -> pa.RecordBatch:
+        gaps = gap_rows(losses, self._ends, self.b3_stream, detail)
+        return by_place([gaps, in_order(pieces, detail).rows], detail)
 
 
 class SessionMessages(FixMessages):

@@ -1,6 +1,6 @@
 """Reads a FIX session that has not shown its protocol: as EntryPoint, but for the rules of market data too."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,25 +9,19 @@ import pyarrow as pa
 from b3pcap.errors import Warn
 from b3pcap.protocols.base import Definitions, Fault
 from b3pcap.protocols.entrypoint_fix.protocol import EntryPointFix, EntryPointMessages
-from b3pcap.protocols.fix_market import in_order
-from b3pcap.protocols.fix_sessions import Ends, Vocabulary, by_place, by_type, gap_rows, holes
+from b3pcap.protocols.fix_sessions import SessionProtocol, Vocabulary, by_type
 from b3pcap.protocols.fix_stream import FixBatch
-from b3pcap.protocols.market_events import Stream
 from b3pcap.protocols.umdf_conflated.protocol import DICTIONARY
-from b3pcap.transport.batch import Chunk, Flow
+from b3pcap.transport.batch import Chunk
 
 if TYPE_CHECKING:
     from b3pcap.codecs.fix.decoder import Decoder
 
 
-class UndecidedFix(EntryPointFix):
+class UndecidedFix(EntryPointFix, SessionProtocol):
     def __init__(self, definitions: Definitions, warn: Warn) -> None:
         super().__init__(definitions, warn)
         self._vocabulary = Vocabulary(DICTIONARY, (), "")
-        self._ends = Ends([])
-
-    def follow(self, flows: Sequence[Flow]) -> None:
-        self._ends = Ends(flows)
 
     def recognises(self, data: bytes) -> bool:
         return False
@@ -35,12 +29,15 @@ class UndecidedFix(EntryPointFix):
     def read(self, chunks: list[Chunk], final: bool) -> "UndecidedMessages":
         batch = self._streams.read(chunks, final)
         self._ends.learn(batch)
-        return UndecidedMessages(batch, self._decoder, partial(self._rows, batch, batch.faults + holes(chunks)))
+        return UndecidedMessages(batch, self._decoder, partial(self._message_rows, batch))
 
-    def _rows(self, batch: FixBatch, losses: list[Fault]) -> pa.RecordBatch:
+    def market_gap(self, hole: Fault, detail: bool) -> pa.RecordBatch | None:
+        return super().market_gap(hole, detail) if detail else None
+
+    def _message_rows(self, batch: FixBatch) -> pa.RecordBatch:
         # Only the MESSAGE rows, which come first: news in such a session may be EntryPoint's.
         pieces = [each.pieces(True)[0] for each in by_type(batch, self._vocabulary, self._ends)]
-        return by_place([gap_rows(losses, self._ends, Stream.SESSION, True), in_order(pieces, True).rows], True)
+        return self._rows(pieces, batch.faults, True)
 
 
 class UndecidedMessages(EntryPointMessages):

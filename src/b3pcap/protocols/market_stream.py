@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from b3pcap.arrays import from_numpy, strings, to_numpy
+from b3pcap.protocols.base import Fault
 from b3pcap.protocols.market_events import MarketKind, Stream, market_rows
 from b3pcap.protocols.pipeline import Pipeline, Step
 from b3pcap.protocols.recognition import LOOKAHEAD, NEVER
@@ -21,7 +22,7 @@ class MarketStream:
         self._pipeline = pipeline
         self._detail = detail
         self._waiting: dict[str, list[pa.RecordBatch]] = {}
-        self._closes: list[tuple[int, ...]] = []  # place, frame, time, flow, signal
+        self._signals: list[tuple[int, ...]] = []  # place, frame, time, flow, signal
 
     def feed(self, step: Step) -> list[Piece]:
         """The rows that this step settles, in order of place."""
@@ -30,28 +31,33 @@ class MarketStream:
                 self._waiting.setdefault(messages.protocol, []).extend([rows] if len(rows) else [])
         if step.signals is None:
             return self._release(NEVER)
-        if self._detail:
-            self._note_closes(step.signals)
+        self._note_signals(step.signals)
         return self._release(step.settled - LOOKAHEAD) if step.settled < NEVER else []
 
-    def _note_closes(self, signals: Signals) -> None:
-        chosen = (signals.kind == Signal.FIN) | (signals.kind == Signal.RESET)
+    def _note_signals(self, signals: Signals) -> None:
+        chosen = np.isin(signals.kind, [Signal.HOLE, Signal.FIN, Signal.RESET] if self._detail else [Signal.HOLE])
         columns = signals.place, signals.frame, signals.time, signals.flow, signals.kind
-        self._closes += zip(*(column[chosen].tolist() for column in columns), strict=True)
+        self._signals += zip(*(column[chosen].tolist() for column in columns), strict=True)
 
-    def _hold_closes(self, below: int) -> None:
-        due = [close for close in self._closes if close[0] < below]
-        self._closes = [close for close in self._closes if close[0] >= below]
+    def _hold_signals(self, below: int) -> None:
+        due = [each for each in self._signals if each[0] < below]
+        self._signals = [each for each in self._signals if each[0] >= below]
         for place, frame, time, flow, signal in due:
             verdict = self._pipeline.recogniser.verdicts.get(self._pipeline.flows[flow].connection)
-            if verdict and verdict.protocol and verdict.protocol.name in self._waiting:
+            if not verdict or not verdict.protocol:
+                continue
+            if signal == Signal.HOLE:
+                hole = Fault(frame, time, flow, place, "hole", "bytes are missing from the capture")
+                if (gap := verdict.protocol.market_gap(hole, self._detail)) is not None:
+                    self._waiting.setdefault(verdict.protocol.name, []).insert(0, gap)
+            elif verdict.protocol.name in self._waiting:
                 text = strings(["fin" if signal == Signal.FIN else "reset"])
                 where = dict(frame=frame, time=time, flow=flow, place=place)
                 row = market_rows(1, True, stream=Stream.SESSION, kind=MarketKind.CLOSE, text=text, **where)
                 self._waiting[verdict.protocol.name].append(row)
 
     def _release(self, below: int) -> list[Piece]:
-        self._hold_closes(below)
+        self._hold_signals(below)
         ready: list[Piece] = []
         for protocol, batches in sorted(self._waiting.items()):
             if not any(to_numpy(rows["place"]).min() < below for rows in batches):

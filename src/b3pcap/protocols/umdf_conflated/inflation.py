@@ -13,6 +13,8 @@ from b3pcap.transport.batch import Chunk
 MAX_RATIO = 64
 RESERVE_BYTES = 16 << 20
 
+HOLE = "zlib-hole"
+
 _FIX = b"8=FIX"
 _REST_IS_LOST = "the rest of this compressed direction cannot be read"
 
@@ -68,7 +70,7 @@ class Inflater:
 
     def _inflated(self, chunk: Chunk, faults: list[Fault]) -> list[Chunk]:
         pieces: list[bytes] = []
-        failure = ("zlib-hole", "bytes are missing") if chunk.after_hole else self._inflate(chunk, pieces)
+        failure = (HOLE, "bytes are missing") if chunk.after_hole else self._inflate(chunk, pieces)
         count = len(pieces)
         data, ends = np.frombuffer(b"".join(pieces), np.uint8), np.cumsum([*map(len, pieces)], dtype=np.int64)
         texts = [Chunk(chunk.flow, data, False, ends, chunk.frame[:count], chunk.time[:count], chunk.place[:count])]

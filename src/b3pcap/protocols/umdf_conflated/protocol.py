@@ -1,6 +1,5 @@
 """Reads Conflated sessions."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,15 +9,20 @@ import pyarrow as pa
 
 from b3pcap.codecs.fix.framing import DATA_FIELDS
 from b3pcap.errors import Warn
-from b3pcap.protocols.base import Definitions, Fault, StreamProtocol
-from b3pcap.protocols.fix_market import in_order
-from b3pcap.protocols.fix_sessions import Ends, SessionMessages, Typed, Vocabulary, by_place, by_type, gap_rows, holes
+from b3pcap.protocols.base import Definitions, Fault
+from b3pcap.protocols.fix_sessions import (
+    SessionMessages,
+    SessionProtocol,
+    Typed,
+    Vocabulary,
+    by_type,
+)
 from b3pcap.protocols.fix_stream import FixStreams
 from b3pcap.protocols.market_events import Stream
-from b3pcap.protocols.umdf_conflated.inflation import Inflater, is_compressed_fix
+from b3pcap.protocols.umdf_conflated.inflation import HOLE, Inflater, is_compressed_fix
 from b3pcap.protocols.umdf_conflated.numbering import Numbering
 from b3pcap.protocols.umdf_conflated.subscriptions import Subscriptions
-from b3pcap.transport.batch import Chunk, Flow
+from b3pcap.transport.batch import Chunk
 
 DICTIONARY = Path(__file__).with_name("dictionary.txt")
 
@@ -26,8 +30,9 @@ _SECURITY_LIST_TEXT = {1469: 1468}
 _JOINED = "this direction begins in mid-stream; if it is compressed, as B3's is, none of it can be read"
 
 
-class UmdfConflated(StreamProtocol):
+class UmdfConflated(SessionProtocol):
     name = "umdf-conflated"
+    b3_stream = Stream.INCREMENTAL
 
     def __init__(self, definitions: Definitions, warn: Warn) -> None:
         self._vocabulary = Vocabulary(DICTIONARY, definitions.dictionaries, "UTOTQ")
@@ -35,12 +40,8 @@ class UmdfConflated(StreamProtocol):
         self._streams = FixStreams(DATA_FIELDS | _SECURITY_LIST_TEXT)
         self._numbering = Numbering()
         self._subscriptions = Subscriptions()
-        self._ends = Ends([])
         self._heard: set[int] = set()  # flows that have given a message or a fault
         self._last_place = 0
-
-    def follow(self, flows: Sequence[Flow]) -> None:
-        self._ends = Ends(flows)
 
     def recognises(self, data: bytes) -> bool:
         return is_compressed_fix(data)
@@ -59,13 +60,13 @@ class UmdfConflated(StreamProtocol):
 
         faults += [self._explained(fault, texts) for fault in batch.faults]
         self._heard.update(text.flow for text in texts if len(text.data))
-        losses = faults + holes(texts)
-        explained = {(loss.flow, loss.place) for loss in losses}
+        explained = {(fault.flow, fault.place) for fault in faults}
         faults += [skip for skip in skips if (skip.flow, skip.place) not in explained]
+        losses = [fault for fault in faults if fault.cause != HOLE]  # a hole has its row from `market_gap`
         if final:  # what is left over shows only now, and rows never go back
             losses = [replace(loss, place=self._last_place) for loss in losses]
         self._last_place = max([self._last_place, *(int(np.max(chunk.place, initial=0)) for chunk in chunks)])
-        events = partial(self._events, typed, losses + skips)
+        events = partial(self._events, typed, losses)
         return SessionMessages(self.name, replace(batch, faults=faults), self._vocabulary, events)
 
     def _explained(self, fault: Fault, texts: list[Chunk]) -> Fault:
@@ -77,5 +78,4 @@ class UmdfConflated(StreamProtocol):
         return fault
 
     def _events(self, typed: list[Typed], losses: list[Fault], detail: bool) -> pa.RecordBatch:
-        rows = in_order([piece for each in typed for piece in each.pieces(detail)], detail).rows
-        return by_place([gap_rows(losses, self._ends, Stream.INCREMENTAL, detail), rows], detail)
+        return self._rows([piece for each in typed for piece in each.pieces(detail)], losses, detail)

@@ -1,6 +1,5 @@
 """Reads the sessions of the Replayer and the Historical Replayer."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,27 +8,27 @@ import pyarrow as pa
 
 from b3pcap.codecs.fix.framing import DATA_FIELDS
 from b3pcap.errors import Warn
-from b3pcap.protocols.base import Definitions, Fault, StreamProtocol
-from b3pcap.protocols.fix_market import in_order
-from b3pcap.protocols.fix_sessions import Ends, SessionMessages, Typed, Vocabulary, by_place, by_type, gap_rows, holes
+from b3pcap.protocols.base import Definitions, Fault
+from b3pcap.protocols.fix_sessions import (
+    SessionMessages,
+    SessionProtocol,
+    Typed,
+    Vocabulary,
+    by_type,
+)
 from b3pcap.protocols.fix_stream import CREDENTIALS, FixStreams
-from b3pcap.protocols.market_events import Stream
 from b3pcap.protocols.umdf_replayer.payloads import RAW_DATA
-from b3pcap.transport.batch import Chunk, Flow
+from b3pcap.transport.batch import Chunk
 
 DICTIONARY = Path(__file__).with_name("dictionary.txt")
 
 
-class UmdfReplayer(StreamProtocol):
+class UmdfReplayer(SessionProtocol):
     name = "umdf-replayer"
 
     def __init__(self, definitions: Definitions, warn: Warn) -> None:
         self._vocabulary = Vocabulary(DICTIONARY, definitions.dictionaries, "URDR")
         self._streams = FixStreams(DATA_FIELDS, set(CREDENTIALS) - {RAW_DATA})
-        self._ends = Ends([])
-
-    def follow(self, flows: Sequence[Flow]) -> None:
-        self._ends = Ends(flows)
 
     def recognises(self, data: bytes) -> bool:
         return False  # it opens as any FIX session does: see fix_recognition
@@ -39,9 +38,8 @@ class UmdfReplayer(StreamProtocol):
         batch = replace(raw, tokens=raw.tokens.masked([RAW_DATA]))
         self._ends.learn(batch)
         typed = list(by_type(batch, self._vocabulary, self._ends))
-        events = partial(self._events, typed, batch.faults + holes(chunks))
+        events = partial(self._events, typed, batch.faults)
         return SessionMessages(self.name, batch, self._vocabulary, events)
 
     def _events(self, typed: list[Typed], losses: list[Fault], detail: bool) -> pa.RecordBatch:
-        rows = in_order([piece for each in typed for piece in each.pieces(detail)], detail).rows
-        return by_place([gap_rows(losses, self._ends, Stream.SESSION, detail), rows], detail)
+        return self._rows([piece for each in typed for piece in each.pieces(detail)], losses, detail)
