@@ -20,6 +20,7 @@ def _checker(script, options):
 
 def check(packets, script, **options):
     """`options` are those of Request, with tuples for lists."""
+    options = FEEDS.get(script, {}) | options
     with tempfile.TemporaryDirectory() as folder:
         capture = opened(transcript.write(packets, Path(folder, "run.pcap")))
         outcome = _checker(script, tuple(options.items())).check(record(capture._new_pass()), hints=False)
@@ -56,4 +57,5 @@ def stretch(script, scenario, from_logon=False):
     return transcript.renumbered(packets[start : end - 1])
 
 
+FEEDS = {script: {"book": "mbo", "symbols": ("PETR4",)} for script in ("umdf", "umdf-conflated")}
 ANY_TIME = {"entrypoint-binary": {"A1", "A2", "A3"}}

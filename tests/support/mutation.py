@@ -9,8 +9,8 @@ from functools import cache
 from b3pcap.conformance.language.loader import load_script
 from b3pcap.conformance.language.terms import tag_value
 from b3pcap.protocols.entrypoint_binary.tags import FIX_TAGS
-from support import fix, fixp
-from support.checks import check, full_run, statuses, stretch
+from support import feed_mutation, fix, fixp
+from support.checks import FEEDS, check, full_run, statuses, stretch
 from support.transcript import edited, renumbered, type_of, value_of
 from support.wire import FIN, RST, SECOND
 
@@ -64,7 +64,7 @@ def _baseline(script, scenario, whole):
     """A scenario is checked in its own stretch of the run, unless it needs what came before."""
     packets, report = full_run(script)
     wanted = {step.id: step.status for step in report.steps if step.scenario == scenario}
-    for from_logon in () if whole else (False, True):
+    for from_logon in () if whole or script in FEEDS else (False, True):
         part = stretch(script, scenario, from_logon)
         if statuses(alone := check(part, script, scenarios=(scenario,))) == wanted:
             return part, alone, {"scenarios": (scenario,)}
@@ -95,9 +95,10 @@ def try_mutant(mutant, whole=False):
     packets, before, options = _baseline(mutant.script, mutant.scenario, whole)
     report, rules = before, _rules(mutant.script)
     evidence = before.step(mutant.step).evidence[mutant.evidence]
+    mutate = feed_mutation.mutated if mutant.script in FEEDS else _mutated
     while evidence:
         proof = report.step(mutant.step).evidence
-        packets = _mutated(packets, report, mutant, evidence)
+        packets = mutate(packets, report, mutant, evidence)
         if packets is None:
             return "no wire value"
         report = check(packets, mutant.script, **options)

@@ -1,6 +1,7 @@
 """A recorded run as a list of packets that tests can edit, and write out again as a sound capture."""
 
 import gzip
+import zlib
 from functools import cache
 from ipaddress import ip_address
 from itertools import count
@@ -40,14 +41,18 @@ class Packet(NamedTuple):
 
 @cache
 def read(name):
-    """The packets of tests/cases/NAME.pcap.gz, which has no retransmissions."""
-    packets = []
+    """The packets of tests/cases/NAME.pcap.gz, which has no retransmissions. Conflated's zlib is undone."""
+    packets, inflaters = [], {}
     with gzip.open(CASES / f"{name}.pcap.gz") as file:
         for frame, (seconds, raw) in enumerate(dpkt.pcap.Reader(file), 1):
             ip = dpkt.ethernet.Ethernet(raw).data
             src, dst = f"{ip_address(ip.src)}:{ip.data.sport}", f"{ip_address(ip.dst)}:{ip.data.dport}"
             flags = ip.data.flags if isinstance(ip.data, dpkt.tcp.TCP) else None
             whole = Packet(round(seconds * 10**6) * 1000, src, dst, flags, bytes(ip.data.data), frame)
+            if flags and whole.payload[:1] == b"\x78" and (src, dst) not in inflaters:
+                inflaters[src, dst] = zlib.decompressobj()
+            if (src, dst) in inflaters:
+                whole = whole.having(payload=inflaters[src, dst].decompress(whole.payload))
             split = fix.split if whole.is_fix and flags else fixp.split if whole.is_binary else lambda data: [data]
             packets += [whole.having(payload=message) for message in split(whole.payload)]
     return tuple(packets)

@@ -5,6 +5,7 @@ from collections import Counter
 from b3pcap.conformance.recording import Recording
 from b3pcap.market.linking import Linker
 from b3pcap.protocols.event_stream import EventStream
+from b3pcap.protocols.market_stream import MarketStream
 from b3pcap.protocols.pipeline import Pipeline, Step
 
 
@@ -13,11 +14,13 @@ class Recorder:
         self._pipeline = pipeline
         self._events = EventStream(pipeline, detail=True)
         self._linker = Linker()
+        self._market = MarketStream(pipeline, detail=True)
         self._recording = Recording()
 
     def feed(self, step: Step) -> None:
         if (rows := self._events.feed(step)) is not None:
             self._recording.order_events.append(self._linker.link(rows).rows)
+        self._recording.market += self._market.feed(step)
 
     def recording(self) -> Recording:
         """As far as the pass has come."""
@@ -25,6 +28,8 @@ class Recorder:
         recording.messages, recording.other_flows = Counter(), 0
         for flow in pipeline.flows:
             recording.endpoints[flow.id] = flow.src, flow.dst
+            if flow.connection is not None:
+                recording.connections[flow.id] = flow.connection
             if protocol := pipeline.protocol_of(flow):
                 recording.messages[protocol] += pipeline.message_counts[flow.id]
             elif flow.bytes:

@@ -24,6 +24,7 @@ EXIT_CODES = {"pass": 0, "fail": 1, "incomplete": 3}
 @click.option("--scenario", multiple=True, metavar="A1,B2", help="Judge only these scenarios.")
 @click.option("--segment", metavar="equities|derivatives", help="Steps of the other segment become not applicable.")
 @click.option("--access", metavar="dma|desk", help="Steps of the other access model become not applicable.")
+@click.option("--book", metavar="mbo|mbp|tob", help="The kind of book, for a market-data script.")
 @click.option("--symbol", multiple=True, metavar="SYMBOL", help="Look only at these symbols or security ids.")
 @click.option("--session", multiple=True, metavar="ID", help="Look only at these sessions: a sessionID or a CompID.")
 @click.option("--price-offset", default="0", metavar="N", help="Add this to every price in the script.")

@@ -23,6 +23,7 @@ from b3pcap.conformance.openings import first_steps, next_steps
 # A passed step of one order gains 17 if its words are telling, and 11 if any order might have done.
 START = 12.0
 START_MIDWAY = 2.0
+NEEDLESS = 2.0  # to run again what went right
 RESUME = 8.0  # a run that another scenario interrupted
 NEW_INSTRUMENT = 12.0
 NEW_SESSION = 8.0
@@ -83,7 +84,7 @@ class _Run:
         """The sessions and instruments that the run has used."""
         actions = (proof.event for proof in self.attempt.proofs if proof.line.makes)
         own = {place for event in actions for place in (("session", event.session), event.facts.get("symbol"))}
-        return (self.before.places if self.before else frozenset()) | own
+        return (self.before.places if self.before else frozenset()) | own | {("session", self.attempt.opening.session)}
 
     @cached_property
     def context(self) -> Context:
@@ -210,6 +211,10 @@ class Aligner:
         score, before = self._entries[scenario]
         skipped = sum(1 for earlier in self._scenarios[scenario].steps[: step.index] if earlier.lines)
         score -= self._start_costs[scenario] + (START_MIDWAY + LATER * skipped if skipped else 0)
+        if (earlier := before.all_runs.get(scenario)) and all(credit.holds for credit in earlier.credits.values()):
+            if skipped and step.index in earlier.credits:
+                return  # nobody goes back into the middle of what went right
+            score -= NEEDLESS * (step.index in earlier.credits)
         context = Context(position=before.run.attempt.end if before.run else -1.0)
         for attempt in self._matcher.attempts(step, event, context):
             if self._admits and not self._admits(self._scenarios[scenario], attempt, True):

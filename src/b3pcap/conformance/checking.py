@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from b3pcap.conformance.alignment import Preferences
 from b3pcap.conformance.hints import likely_adjustments
-from b3pcap.conformance.language.loader import load_script
+from b3pcap.conformance.language.loader import VOCABULARIES, load_script
 from b3pcap.conformance.language.model import ACCESS_MODELS, SEGMENTS, Adjustment, Script
 from b3pcap.conformance.order_entry.matcher import OrderEntryMatcher
 from b3pcap.conformance.order_entry.rows import build_timeline
@@ -55,22 +55,40 @@ class Checker:
 
     def _check(self, gateway: str | None, recording: Recording, hints: bool) -> Outcome:
         script, request = self._script(gateway), self._request
+        if VOCABULARIES[script.protocols[0]].passive:
+            return self._noted(script, recording, self._check_market_data(script, recording))
+        feed = [each for each in recording.market if each[0].startswith("umdf")]
         timeline = build_timeline(recording, script.protocols, request.sessions, request.symbols)
 
         def judged(script: Script) -> Outcome:
             preferences = self._preferences(script)
-            return judge(script, OrderEntryMatcher(script, timeline, preferences.named), preferences)
+            return judge(script, OrderEntryMatcher(script, timeline, preferences.named, feed), preferences)
 
         outcome = judged(script)
-        if not any(recording.messages[protocol] for protocol in script.protocols):
-            wanted = " or ".join(_GATEWAYS if self._chooses else script.protocols)
-            return replace(outcome, notes=(f"The capture has no {wanted} traffic. It holds {recording.contents()}.",))
         if hints and outcome.verdict != "pass":
             for adjustment in likely_adjustments(script, timeline, request.adjustment):
                 gained = _passes(judged(load_script(gateway or request.script, adjustment))) - _passes(outcome)
                 if gained > 1:
                     return replace(outcome, notes=(*outcome.notes, _hint(adjustment, gained)))
-        return outcome
+        return self._noted(script, recording, outcome)
+
+    def _check_market_data(self, script: Script, recording: Recording) -> Outcome:
+        from b3pcap.conformance.market_data import matcher, subject, timeline
+
+        # A FIX session that never showed its protocol may be the feed's.
+        market = [each for each in recording.market if each[0] in (*script.protocols, "entrypoint-fix")]
+        about = subject.find_subject(market, self._request.symbols, self._request.book)
+        script = matcher.for_book(script, about.book)
+        events = timeline.build_timeline(market, about, recording.connections)
+        outcome = judge(script, matcher.MarketDataMatcher(script, events), self._preferences(script))
+        note = f"The book is {about.book.upper()}, of {about.name}. " if about.security_id else ""
+        return replace(outcome, notes=(note + "A capture shows what the client received, and not what it displayed.",))
+
+    def _noted(self, script: Script, recording: Recording, outcome: Outcome) -> Outcome:
+        if any(recording.messages[name] for name in script.protocols) or any(step.evidence for step in outcome.steps):
+            return outcome
+        wanted = " or ".join(_GATEWAYS if self._chooses else script.protocols)
+        return replace(outcome, notes=(f"The capture has no {wanted} traffic. It holds {recording.contents()}.",))
 
 
 def _passes(outcome: Outcome) -> int:

@@ -53,7 +53,8 @@ class LineParser:
         first, *terms = _split(source)
         kinds = _kinds(first, self._vocabulary.expects)
         words = self._take_names(terms)
-        names = () if kinds == ("busted",) and not words and not self._sent else self._subjects(words, first)
+        unprompted = kinds == ("busted",) or self._vocabulary.passive
+        names = () if unprompted and not words and not self._sent else self._subjects(words, first)
         line = self._line(source, kinds, names, terms, self._vocabulary.expects[kinds[0]])
         if line.quantifier == "swept" or (line.count > 1 and line.quantifier == "each"):
             raise RuleError("a result holds for each order of its name, or for x1+, x10+ and so on, or for 'open' ones")

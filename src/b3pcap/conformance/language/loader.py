@@ -10,6 +10,7 @@ from typing import cast
 
 from b3pcap.conformance.language.document import Node, read_document
 from b3pcap.conformance.language.lines import LineParser
+from b3pcap.conformance.language.market_words import MARKET_DATA
 from b3pcap.conformance.language.model import (
     ACCESS_MODELS,
     RULES_FORMAT_VERSION,
@@ -28,6 +29,7 @@ from b3pcap.errors import InputError, suggestion
 MAX_STEPS = 1000  # in one scenario
 INDEX = "script.yaml"
 VOCABULARIES = {"entrypoint-fix": ORDER_ENTRY, "entrypoint-binary": ORDER_ENTRY}
+VOCABULARIES |= dict.fromkeys(("umdf-fast", "umdf-replayer", "umdf-conflated"), MARKET_DATA)
 
 _SCOPE = ("required", "segments", "access")
 _SCRIPT_KEYS = ("format_version", "script", "title", "edition", "protocol", "scenarios")

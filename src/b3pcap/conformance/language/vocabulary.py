@@ -41,6 +41,7 @@ class Vocabulary:
     shorthands: Mapping[str, str]
     expects: Mapping[str, int]
     fields: Mapping[str, Field]
+    passive: bool = False  # a step may be only something that arrives
 
 
 def show_price(mantissa: int) -> str:

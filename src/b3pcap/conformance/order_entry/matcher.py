@@ -2,7 +2,9 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
 from itertools import islice
+from typing import TYPE_CHECKING
 
 from b3pcap.conformance.attempts import Attempt, Context, Finding, Openings
 from b3pcap.conformance.events import Event, after
@@ -14,13 +16,18 @@ from b3pcap.conformance.order_entry.actions import ActionFinder, failed_tests
 from b3pcap.conformance.order_entry.results import DECISIVE, Judge
 from b3pcap.conformance.order_entry.timeline import Timeline
 
+if TYPE_CHECKING:
+    from b3pcap.conformance.market_data.ladders import MarketRows
+    from b3pcap.conformance.order_entry.whole_book import WholeBook
+
 _MOST_SECOND_TRIES = 3
 _NEAR = 8  # orders of a session
 _REQUESTS = ("order", "replace", "cancel", "cross", "mass_cancel", "declare", "withdraw", "define", "exercise")
 
 
 class OrderEntryMatcher:
-    def __init__(self, script: Script, timeline: Timeline, named: Collection[Scenario]) -> None:
+    def __init__(self, script: Script, timeline: Timeline, named: Collection[Scenario], market: "MarketRows") -> None:
+        self._market = market
         self._timeline = timeline
         self._finder = ActionFinder(timeline)
         self._scenarios = {step: scenario for scenario in script.scenarios for step in scenario.steps}
@@ -171,12 +178,25 @@ class OrderEntryMatcher:
         return any(event.kind != "connect" for event in islice(between, len(own) + 2) if event not in own)
 
     def settle(self, attempt: Attempt, following: Attempt | None, moved_on: float) -> list[Finding]:
-        return settling.settle(self._timeline, self._scenarios[attempt.step], attempt, following, moved_on)
+        findings = settling.settle(self._timeline, self._scenarios[attempt.step], attempt, following, moved_on)
+        if attempt.step.resting and not findings and self._book and (finding := self._book.finding(attempt, following)):
+            return [finding]
+        return findings
+
+    @cached_property
+    def _book(self) -> "WholeBook | None":
+        if not self._market:
+            return None
+        from b3pcap.conformance.order_entry.whole_book import WholeBook
+
+        return WholeBook(self._market, {str(symbol) for symbol in self._scripted})
 
     def hidden_by(self, step: Step, sessions: Iterable[str], since: float, until: float) -> Finding | None:
         return settling.hidden_by(self._timeline, step, sessions, since, until)
 
     def unchecked(self, attempt: Attempt) -> list[str]:
+        if self._book and attempt in self._book.checked:
+            return []
         orders = [line.source.removeprefix("desk ") for line in attempt.step.resting if line.kinds == ("desk",)]
         return [f"The desk's orders on the book ({', '.join(orders)}) show only in market data."] if orders else []
 

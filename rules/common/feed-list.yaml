@@ -1,0 +1,12 @@
+format_version: 1
+parameters: {filter: all}
+steps:
+  - title: Instruments are listed by $filter
+    send: list filter=$filter
+    expect: listed 560=0 short=0
+  - title: The end of that subscription is confirmed
+    send: unlist open=yes filter=$filter
+    expect: listed 560=0
+  - title: A request by an invalid $filter is rejected
+    send: list filter=$filter
+    expect: rejected

@@ -1,0 +1,15 @@
+format_version: 1
+parameters: {subscribe: "", unsubscribe: ""}
+steps:
+  - title: The snapshot shows an empty book
+    send: $subscribe
+    expect: snapshot bids=0 offers=0
+    landmark: yes
+  - title: After an absence, the snapshot shows bids
+    send: [$unsubscribe, $subscribe]
+    expect: snapshot bids>=1
+  - title: After another, it shows offers
+    send: [$unsubscribe, $subscribe]
+    expect: snapshot offers>=1
+  - title: Orders trade
+    expect: trade

@@ -1,0 +1,6 @@
+format_version: 1
+parameters: {which: instrument=chosen}
+steps:
+  - title: The subscription is ended
+    send: unsubscribe open=yes $which
+    expect: unrefused

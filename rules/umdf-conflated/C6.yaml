@@ -1,0 +1,6 @@
+format_version: 1
+scenario: C6
+title: After-market
+steps:
+  - {use: feed-after-market, ids: C6.1-C6.7, with: {subscribe: subscribe instrument=chosen}}
+  - {use: feed-unsubscribe, ids: C6.8}

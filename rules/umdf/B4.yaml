@@ -1,0 +1,5 @@
+format_version: 1
+scenario: B4
+title: Paused market
+steps:
+  - {use: feed-paused, ids: B4.1-B4.4}

@@ -1,0 +1,5 @@
+format_version: 1
+scenario: D1
+title: Recovery by snapshot
+steps:
+  - {use: feed-snapshots, ids: D1.1-D1.4}

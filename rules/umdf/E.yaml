@@ -1,0 +1,6 @@
+format_version: 1
+scenario: E
+title: User-defined strategies
+required: no
+steps:
+  - {use: feed-strategy, ids: E4.1-E4.6}

@@ -1,0 +1,1 @@
+"""Holds a capture's market data against the steps of a script."""

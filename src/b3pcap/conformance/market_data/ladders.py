@@ -1,0 +1,57 @@
+"""Replays the feed, and gives chosen instruments' books around each of their changes."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import to_numpy
+from b3pcap.market.books import Books
+from b3pcap.protocols.market_events import BookKind, MarketKind, Side
+
+MarketRows = Sequence[tuple[str, pa.RecordBatch]]
+Entries = tuple[tuple[int | None, int], ...]  # price and size, best first
+
+
+class Ladder(NamedTuple):
+    bids: Entries = ()
+    offers: Entries = ()
+    stale: bool = True
+
+    def side(self, side: int) -> Entries:
+        return self.bids if side == Side.BID else self.offers
+
+
+class Change(NamedTuple):
+    batch: int
+    row: int
+    time: int
+    security_id: int
+    before: Ladder
+    after: Ladder
+
+
+def changes(market: MarketRows, security_ids: Collection[int], kind: BookKind | None = None) -> Iterator[Change]:
+    books = Books()
+
+    def ladder(security_id: int) -> Ladder:
+        for book in books.find(str(security_id), kind):
+            bids, offers = (
+                tuple((None if entry.price is None else int(entry.price.scaleb(8)), entry.size) for entry in side)
+                for side in (book.bids, book.offers)
+            )
+            return Ladder(bids, offers, book.stale)
+        return Ladder()
+
+    for number, (protocol, rows) in enumerate(market):
+        ids, times, done = to_numpy(rows["security_id"]), to_numpy(rows["time"]), 0
+        moves = (to_numpy(rows["kind"]) <= MarketKind.SNAPSHOT) & np.isin(ids, list(security_ids))
+        for row in np.flatnonzero(moves).tolist():
+            if done < row:
+                books.apply(protocol, rows[done:row])
+            before = ladder(int(ids[row]))
+            books.apply(protocol, rows[row : (done := row + 1)])
+            yield Change(number, row, int(times[row]), int(ids[row]), before, ladder(int(ids[row])))
+        if done < len(rows):
+            books.apply(protocol, rows[done:])

@@ -1,0 +1,261 @@
+"""Offers the alignment its attempts at the steps of a market-data script."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import takewhile
+
+from b3pcap.conformance.attempts import (
+    ACTION,
+    RESULT,
+    WRONG_RESULT,
+    Attempt,
+    Certainty,
+    Context,
+    Finding,
+    Openings,
+    Problem,
+    Proof,
+)
+from b3pcap.conformance.events import NEVER, SECOND, Event, after, first_after, next_index
+from b3pcap.conformance.language.market_words import MARKET_DATA, OF_AN_INSTRUMENT
+from b3pcap.conformance.language.model import Line, Script, Step, Test
+from b3pcap.conformance.market_data.entries import BURST
+from b3pcap.conformance.market_data.timeline import Timeline
+from b3pcap.conformance.openings import NONE, OpeningIndex, first_steps
+from b3pcap.conformance.order_entry.actions import SCENARIO_TIME
+from b3pcap.conformance.order_entry.settling import ENDS, HOLE, TOO_LATE
+
+_CHOSEN = Test(MARKET_DATA.fields["instrument"], "chosen", values=frozenset({"chosen"}))
+_STALE = "the book was stale, as no snapshot had proved it"
+_STEP_TIME = 300 * SECOND  # between the first and the last message of one step
+_MISMATCH = 1.5  # less than in order entry: the desk's actions show only in their results
+_MOST_MISMATCHES = 2
+_STATUSES = ("state", "phase")
+_OF_THE_BOOK = ("entry", "trade")
+
+
+def for_book(script: Script, book: str) -> Script:
+    """Keeps the lines that speak of this kind of book, and ties them to the chosen instrument."""
+
+    def narrowed(line: Line) -> Line:
+        tests = tuple(test for test in line.tests if test.field.name != "book")
+        implied = line.kinds[0] in OF_AN_INSTRUMENT and not line.names_field("instrument")
+        return replace(line, tests=tests + (_CHOSEN,) * implied)
+
+    def step_for(step: Step) -> Step:
+        lines = [line for line in step.expects if all(t.holds(book) for t in line.tests if t.field.name == "book")]
+        if step.expects and not lines:
+            return replace(step, sends=(), expects=(), unobservable=f"it changes nothing on a {book.upper()} feed")
+        return replace(step, expects=tuple(map(narrowed, lines)))
+
+    return replace(
+        script, scenarios=tuple(replace(each, steps=tuple(map(step_for, each.steps))) for each in script.scenarios)
+    )
+
+
+def _wrong(line: Line, event: Event) -> list[Test]:
+    return [test for test in line.tests if not test.holds(event.get(test.field.name))]
+
+
+def _is_about(line: Line, event: Event) -> bool:
+    """Another instrument's message, or one of another type, is no near miss."""
+    telling_apart = (
+        test for test in line.tests if test.field.name in ("instrument", "message", "269", "security_type")
+    )
+    return event.kind in line.kinds and all(test.holds(event.get(test.field.name)) for test in telling_apart)
+
+
+class MarketDataMatcher:
+    def __init__(self, script: Script, timeline: Timeline) -> None:
+        self._timeline = timeline
+        first = first_steps(script.scenarios)
+        entries: defaultdict[str, list[tuple[int, Step, Line]]] = defaultdict(list)
+        for number, scenario in enumerate(script.scenarios):
+            for step in scenario.steps:
+                for line in step.sends[:1] or step.expects:
+                    for kind in line.kinds:
+                        entries[kind].append((number, step, line))
+        self._indexes = {
+            kind: OpeningIndex(own, lambda step, wrong: not wrong or (step in first and wrong == 1))
+            for kind, own in entries.items()
+        }
+        self._statuses = [e for e in timeline.events if e.kind in _STATUSES and e.facts["instrument"] != "other"]
+        self._phases = [event for event in self._statuses if event.kind == "phase"]
+        self._times = {event.index: event.time for event in timeline.events}
+        self._attempts: dict[tuple[Step, Event], list[Attempt]] = {}
+
+    def events(self) -> Iterable[Event]:
+        return (
+            event
+            for event in self._timeline.events
+            if event.kind in self._indexes and event.facts.get("filter") != "part"
+        )
+
+    def openings(self, event: Event) -> Openings:
+        index = self._indexes.get(event.kind)
+        return index.openings(event, strict=True) if index else NONE
+
+    def attempts(self, step: Step, event: Event, context: Context) -> Sequence[Attempt]:
+        if not step.sends and context.proved and not self._may_follow(step, event, context.position):
+            return ()
+        if (step, event) not in self._attempts:
+            found = [self._answered(step, event)] if step.sends else self._received(step, event)
+            self._attempts[step, event] = [attempt.close() for attempt in found if attempt]
+        return [
+            replace(each, since=min(each.since, max(context.position, 0.0)) if not step.sends else each.since)
+            for each in self._attempts[step, event]
+        ]
+
+    def _may_follow(self, step: Step, event: Event, position: float) -> bool:
+        """Not the tail of the step before, and not something from a later phase of the market."""
+        before = self._times.get(position, event.time - BURST - 1)
+        if event.kind not in _OF_THE_BOOK and event.kind != "state":
+            return event.time - before < SCENARIO_TIME or event.kind == "snapshot"
+        phase = first_after(self._phases, position)
+        ended = phase is not None and before + BURST < phase.time < event.time - BURST
+        return not ended and BURST < event.time - before < SCENARIO_TIME
+
+    def _answered(self, step: Step, opening: Event) -> Attempt | None:
+        attempt, request = Attempt(step, opening, opening.index, opening.index), opening
+        for number, line in enumerate(step.sends):
+            later = (
+                e
+                for e in after(self._timeline.events, request.index)
+                if e.facts.get("from_customer") and _is_about(line, e)
+            )
+            found = next(later, None) if number else opening
+            if found is None or not _is_about(line, found):
+                return None
+            request = found
+            self._take(attempt, line, request, ACTION)
+        attempt.exact = not attempt.problems
+        attempt.end = request.index
+        answers = list(request.thread.reports)
+        refusal = next((answer for answer in answers if answer.kind == "rejected"), None)
+        for line in step.expects:
+            like = sorted((answer for answer in answers if _is_about(line, answer)), key=lambda e: len(_wrong(line, e)))
+            if like:
+                answers.remove(like[0])
+                self._take(attempt, line, like[0], RESULT)
+            elif refusal or (line.kinds == ("rejected",) and answers):
+                contrary = refusal or answers[0]
+                attempt.problems.append(
+                    Problem(Certainty.WRONG, line, contrary, f"'{line.source}'", contrary.facts["says"])
+                )
+            elif line.kinds == ("unrefused",):
+                attempt.problems.append(Problem(Certainty.RIGHT_UNLESS_HOLE, line, request, "no refusal"))
+                attempt.gain += RESULT
+            else:
+                attempt.problems.append(Problem(Certainty.MISSING, line, request, f"'{line.source}' from B3"))
+        return attempt
+
+    def _received(self, step: Step, opening: Event) -> list[Attempt | None]:
+        """The step's messages come in any order. They are looked for in one burst, and up to the next status."""
+        lines = sorted(
+            (line for line in step.expects if _is_about(line, opening)), key=lambda each: len(_wrong(each, opening))
+        )
+        if not lines or len(_wrong(lines[0], opening)) > _MOST_MISMATCHES:
+            return []
+        if len(step.expects) == 1:
+            return [self._gather(step, lines[0], opening, [])]
+        deadline = opening.time + _STEP_TIME
+        awaited = [line for line in step.expects if line.kinds[0] in _STATUSES or line.names_field("opening")]
+        for status in after(self._statuses, opening.index):
+            ours = (
+                any(line.kinds == ("trade",) or not _wrong(line, status) for line in awaited) and status.kind != "phase"
+            )
+            if (
+                status.time > opening.time + BURST
+                and not ours
+                and not any(_is_about(each, status) and not _wrong(each, status) for each in awaited)
+            ):
+                deadline = min(deadline, status.time - BURST)
+                break
+        later = list(takewhile(lambda event: event.time <= deadline, after(self._timeline.events, opening.index)))
+        burst = [event for event in later if event.time <= opening.time + BURST]
+        tight = self._gather(step, lines[0], opening, burst)
+        return (
+            [tight] if not tight.problems or burst == later else [tight, self._gather(step, lines[0], opening, later)]
+        )
+
+    def _gather(self, step: Step, opener: Line, opening: Event, candidates: list[Event]) -> Attempt:
+        attempt = Attempt(step, opening, opening.index, opening.index)
+        self._take(attempt, opener, opening, ACTION)
+        attempt.exact = not attempt.problems
+        for line in (line for line in step.expects if line is not opener):
+            like = [
+                event
+                for event in candidates
+                if _is_about(line, event) and all(event is not each.event for each in attempt.proofs)
+            ]
+            best = min(like, key=lambda event: len(_wrong(line, event)), default=None)
+            if best and (not _wrong(line, best) or best.time <= opening.time + BURST):
+                self._take(attempt, line, best, RESULT)
+                attempt.end = max(attempt.end, best.index)
+            else:
+                attempt.problems.append(Problem(Certainty.MISSING, line, opening, f"'{line.source}'"))
+        return attempt
+
+    def _take(self, attempt: Attempt, line: Line, event: Event, worth: float) -> None:
+        attempt.proofs.append(Proof(event, line))
+        wrong = _wrong(line, event)
+        attempt.gain += max(worth - _MISMATCH * len(wrong), WRONG_RESULT)
+        attempt.weight += 0 if wrong else line.weight
+        for test in wrong:
+            actual = event.get(test.field.name)
+            attempt.problems.append(Problem(Certainty.WRONG_UNLESS_HOLE, line, event, test.wanted, actual, test.field))
+
+    def settle(self, attempt: Attempt, following: Attempt | None, moved_on: float) -> list[Finding]:
+        return [
+            finding for problem in attempt.problems if (finding := self._settle(attempt, problem, following, moved_on))
+        ]
+
+    def _settle(self, attempt: Attempt, problem: Problem, following: Attempt | None, moved_on: float) -> Finding | None:
+        timeline, event, certainty = self._timeline, problem.event, problem.certainty
+        if certainty is Certainty.WRONG:
+            return Finding(problem, None)
+        wait = SECOND if attempt.step.sends or certainty is not Certainty.MISSING else _STEP_TIME
+        until = next(
+            (each.index for each in after(timeline.heard, event.index) if each.time >= event.time + wait), NEVER
+        )
+        closes = [each for each in timeline.closes if each.facts["link"] == event.facts.get("link")]
+        until = min(until, next_index(closes, event.index), NEVER if attempt.step.sends else moved_on)
+        # A near miss may be unrelated, and the step's own message lost at any time before the next step.
+        reach = max(until, following.opening.index if following else until) if not attempt.step.sends else until
+        if hole := self._hole(attempt.since, next_index(timeline.heard, reach), event):
+            return Finding(problem, HOLE, hole)
+        if problem.field and problem.field.derived and problem.actual is None:
+            return Finding(problem, _STALE if event.facts.get("stale") else TOO_LATE)
+        if until == NEVER and (
+            certainty is not Certainty.WRONG_UNLESS_HOLE or problem.field is MARKET_DATA.fields["short"]
+        ):
+            return Finding(problem, ENDS)
+        return None if certainty is Certainty.RIGHT_UNLESS_HOLE else Finding(problem, None)
+
+    def _hole(self, since: float, until: float, event: Event | None = None) -> Event | None:
+        link = event.facts.get("link") if event else None
+        for hole in self._timeline.holes:
+            # Nothing is readable after a hole in a compressed stream, so the connection stays silent.
+            blinded = link is not None and hole.facts.get("link") == link and not self._heard_on(link, hole)
+            if hole.index < until and (hole.index > since or blinded):
+                return hole
+        return None
+
+    def _heard_on(self, link: int, hole: Event) -> bool:
+        return any(each.facts["link"] == link for each in after(self._timeline.heard, hole.index))
+
+    def hidden_by(self, step: Step, sessions: Iterable[str], since: float, until: float) -> Finding | None:
+        heard, line = self._timeline.heard, step.opener
+        if hole := self._hole(since, next_index(heard, until), heard[-1] if heard else None):
+            return Finding(Problem(Certainty.MISSING, line, hole, f"'{line.source}'"), HOLE, hole)
+        ends_soon = until == NEVER and heard and heard[-1].time - self._times.get(since, 0) < _STEP_TIME
+        if ends_soon and not step.sends and next_index(self._timeline.closes, since) == NEVER:
+            return Finding(Problem(Certainty.MISSING, line, heard[-1], f"'{line.source}'"), ENDS)
+        return None
+
+    def unchecked(self, attempt: Attempt) -> list[str]:
+        return []
+
+    def requests(self) -> Iterable[Event]:
+        return (e for e in self._timeline.events if e.facts.get("from_customer") and e.kind not in ("logon", "logout"))

@@ -1,0 +1,286 @@
+"""A capture's market data as events: all that concerns the chosen instrument, and the little else that rules name."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from b3pcap.arrays import from_numpy, to_numpy
+from b3pcap.conformance.events import SECOND, Event, Thread, by_index
+from b3pcap.conformance.language.vocabulary import show_price
+from b3pcap.conformance.market_data.entries import BURST, entry_facts, mark_replacements
+from b3pcap.conformance.market_data.ladders import Change, MarketRows, changes
+from b3pcap.conformance.market_data.requests import thread_requests, values
+from b3pcap.conformance.market_data.subject import Subject, tag_values
+from b3pcap.protocols.market_events import ABSENT, BookKind, MarketKind, Side, Stream
+from b3pcap.records import Record, to_records
+
+_SESSION_KINDS = {"0": "heartbeat", "A": "logon", "5": "logout", "B": "news", "UTOTQ": "totals", "BW": "replay"}
+_SESSION_KINDS |= dict.fromkeys(("Y", "j", "3"), "rejected")
+_REQUESTS = {"x": ("list", "unlist"), "V": ("subscribe", "unsubscribe")}
+_ALWAYS = [ord(code) for code in "3C"]  # index values and open interest, of any instrument
+_LOOP_PAUSE = 2 * SECOND  # a longer silence on the snapshot stream is the client having left it
+_REJOINS, _OPEN = 102, 17
+
+
+@dataclass
+class Timeline:
+    """Every list is in order."""
+
+    events: list[Event] = field(default_factory=list)
+    holes: list[Event] = field(default_factory=list)
+    heard: list[Event] = field(default_factory=list)  # signs that the capture went on
+    closes: list[Event] = field(default_factory=list)
+
+
+def build_timeline(market: MarketRows, subject: Subject, connections: dict[int, int]) -> Timeline:
+    """`connections` has the connection of each TCP flow."""
+    builder = _Builder(subject, connections)
+    watched = {subject.security_id or 0, *subject.strategies}
+    moves = {(each.batch, each.row): each for each in changes(market, watched, BookKind[subject.book.upper()])}
+    for key, protocol, row in _rows(market, subject, watched):
+        builder.add(protocol, row, moves.get(key))
+    return builder.finish()
+
+
+def _rows(market: MarketRows, subject: Subject, watched: set[int]) -> Iterator[tuple[tuple[int, int], str, Record]]:
+    definitions = (subject.definitions[number]["tags"] for number in subject.strategies)
+    legs = [int(text) for tags in definitions for text in tag_values(tags, 602) if text.isdigit()]
+    for number, (protocol, rows) in enumerate(market):
+        kind, stream = to_numpy(rows["kind"]), to_numpy(rows["stream"])
+        wanted = np.isin(to_numpy(rows["security_id"]), [*watched, *legs]) | (stream > Stream.INCREMENTAL)
+        wanted &= (
+            (stream != Stream.SNAPSHOT)
+            | (kind >= MarketKind.SNAPSHOT)
+            | np.isin(to_numpy(rows["security_id"]), list(watched))
+        )
+        wanted |= np.isin(
+            kind, (MarketKind.GAP, MarketKind.PHASE, MarketKind.DEFINITION, MarketKind.MESSAGE, MarketKind.CLOSE)
+        )
+        wanted |= (kind == MarketKind.STATISTIC) & np.isin(to_numpy(rows["code"]), _ALWAYS)
+        for at, row in zip(np.flatnonzero(wanted).tolist(), to_records(rows.filter(from_numpy(wanted))), strict=True):
+            yield (number, at), protocol, {name: None if value == ABSENT else value for name, value in row.items()}
+
+
+class _Builder:
+    def __init__(self, subject: Subject, connections: dict[int, int]) -> None:
+        self._subject = subject
+        self._connections = connections
+        self._timeline = Timeline()
+        self._book = BookKind[subject.book.upper()]
+        self._count = 0
+        self._session: list[Event] = []
+        self._message: dict[int, Event] = {}  # the latest of each flow
+        self._closes: dict[int, int] = {}  # each instrument's closing price
+        self._live: dict[int | None, int] = {}  # each channel's latest number
+        self._channel: int | None = None  # the chosen instrument's
+        self._first_value: dict[int, int] = {}
+        self._first_state: dict[int, int] = {}
+
+    def _event(self, row: Record, kind: str, **facts: Any) -> Event:
+        self._count += 1
+        number = row["security_id"]
+        whose = (
+            "chosen"
+            if number == self._subject.security_id
+            else "strategy"
+            if number in self._subject.strategies
+            else "other"
+        )
+        known = {
+            "message": row["type"],
+            "seq": row["seq"],
+            "tags": row["tags"],
+            "security_id": number,
+            "instrument": whose,
+        }
+        known["security_type"] = self._subject.definitions.get(number, {}).get("text")
+        known["link"] = self._connections.get(row["flow"])
+        event = Event(self._count, kind, row["frame"], row["time"], "", known | {"says": kind} | facts)
+        Thread(None).add(event)
+        return event
+
+    def _publish(self, row: Record, kind: str, **facts: Any) -> Event:
+        self._timeline.events.append(event := self._event(row, kind, **facts))
+        return event
+
+    def add(self, protocol: str, row: Record, change: Change | None) -> None:
+        kind, message = row["kind"], self._message.get(row["flow"])
+        if kind == MarketKind.GAP:
+            self._timeline.holes.append(self._event(row, "hole", channel=row["channel"]))
+        elif kind == MarketKind.CLOSE:
+            self._timeline.closes.append(self._event(row, "close"))
+        elif row["stream"] == Stream.REPLAY:
+            if message:
+                message.facts["rows"].append(row)
+        elif kind == MarketKind.MESSAGE:
+            self._add_message(protocol, row, message)
+        elif kind == MarketKind.DEFINITION:
+            self._publish(
+                row, "definition", live=row["stream"] == Stream.INCREMENTAL, says=f"definition of {row['symbol']}"
+            )
+            if message:
+                message.facts["rows"].append(row)
+        elif row["stream"] == Stream.SNAPSHOT:
+            if message and message.facts["message"] == "W":
+                self._add_to_snapshot(message, row)
+        elif (
+            row["book"] in (self._book, BookKind.UNKNOWN)
+            or row["security_id"] != self._subject.security_id
+            or kind > MarketKind.SNAPSHOT
+        ):
+            self._add_incremental(row, change)
+        if (
+            kind == MarketKind.STATISTIC
+            and row["code"] == ord("5")
+            and row["price"] is not None
+            and row["stream"] != Stream.REPLAY
+        ):
+            self._closes[row["security_id"]] = row["price"]
+        if kind == MarketKind.STATE and row["code"] is not None:
+            self._first_state.setdefault(row["security_id"], row["code"])
+
+    def _add_message(self, protocol: str, row: Record, previous: Event | None) -> None:
+        name, customers = row["type"], bool(row["from_customer"])
+        event = self._event(
+            row, _SESSION_KINDS.get(name, "message"), from_customer=customers, rows=[], protocol=protocol
+        )
+        self._message[row["flow"]] = event
+        if name in _REQUESTS:
+            event.kind = _REQUESTS[name][values(event, 263) == ["2"]]
+        elif (name == "y" and values(event, 560) not in ([], ["0"], ["7"])) or (name == "UTOTP" and values(event, 281)):
+            event.kind = "rejected"
+        event.facts.update(says=f"{event.kind} (35={name})", live_seq=self._live.get(self._channel))
+        if not customers:
+            self._timeline.heard.append(event)
+        if event.facts["link"] is not None:
+            self._session += [event] * (name not in ("X", "f", "0"))
+        elif row["stream"] == Stream.INCREMENTAL:
+            self._live[row["channel"]] = row["seq"]
+        elif previous and name != "4" and event.time - previous.time < _LOOP_PAUSE:
+            after_reset = previous.facts["message"] == "4"
+            if (row["seq"] or 0) > (1 if after_reset else (previous.facts["seq"] or 0) + 1):
+                self._timeline.holes.append(event.derive(event.index - 0.5, "hole"))
+        if event.kind in ("news", "heartbeat") and protocol == "umdf-replayer":
+            return
+        if (customers and event.kind not in ("message", "heartbeat")) or (
+            not customers and (event.kind in ("news", "heartbeat") or name == "UTOT")
+        ):
+            self._timeline.events.append(event)
+
+    def _add_to_snapshot(self, snapshot: Event, row: Record) -> None:
+        facts, kind = snapshot.facts, row["kind"]
+        if kind == MarketKind.SNAPSHOT:
+            own = self._event(row, "snapshot").facts
+            facts.update({name: own[name] for name in ("security_id", "instrument", "security_type")}, bids=0, offers=0)
+            facts.update(dict.fromkeys(("priceless_bid", "open_interest", "hard_limits", "settlement"), False))
+            facts["says"] = (
+                f"snapshot of {self._subject.definitions.get(row['security_id'], {}).get('symbol', row['security_id'])}"
+            )
+            if row["book"] in (self._book, BookKind.UNKNOWN) or facts["instrument"] != "chosen":
+                snapshot.kind = "snapshot"
+                if facts["link"] is None and facts["instrument"] != "other":
+                    self._timeline.events.append(snapshot)
+        elif snapshot.kind != "snapshot":
+            return
+        elif kind == MarketKind.NEW:
+            facts["bids" if row["side"] == Side.BID else "offers"] += 1
+            facts["priceless_bid"] |= row["side"] == Side.BID and row["price"] is None
+        elif kind in (MarketKind.PHASE, MarketKind.STATE):
+            facts["phase" if kind == MarketKind.PHASE else "state"] = row["code"]
+            if "\x01269=c" not in f"\x01{facts['tags']}":
+                facts["tags"] = f"{facts['tags']}\x01{row['tags']}"
+        elif kind == MarketKind.STATISTIC:
+            facts["open_interest"] |= row["code"] == ord("C")
+            facts["settlement"] |= row["code"] == ord("6")
+            facts["hard_limits"] |= row["code"] == ord("g") and tag_values(row["tags"], 6939) == ["1"]
+
+    def _add_incremental(self, row: Record, change: Change | None) -> None:
+        kind, number, subject = row["kind"], row["security_id"], self._subject
+        if kind <= MarketKind.OVERLAY and change:
+            if number == subject.security_id:
+                self._channel = row["channel"]
+            facts = entry_facts(row, change)
+            price = "no price" if facts["price"] is None else show_price(facts["price"])
+            says = f"{facts['side']} {facts['action']} at level {facts['level']}, {row['size'] or ''}@{price}"
+            self._publish(row, "entry", ticks=self._ticks(number, facts["price"]), says=says, **facts)
+        elif kind == MarketKind.TRADE:
+            on_behalf = "2" in "".join(tag_values(row["tags"], 277)).split()
+            says = f"trade {row['size']}@{show_price(row['price'] or 0)}"
+            self._publish(row, "trade", ticks=self._ticks(number, row["price"]), on_behalf=on_behalf, says=says)
+        elif kind == MarketKind.STATISTIC and row["code"] in _ALWAYS and tag_values(row["tags"], 279) != ["2"]:
+            waited = (row["time"] - self._first_value.setdefault(number, row["time"])) // SECOND
+            self._publish(row, "statistic", waited=waited, says=f"statistic 269={chr(row['code'])}")
+        elif kind == MarketKind.STATE:
+            self._publish(row, "state", state=row["code"], flag=row["flag"], says=f"state {row['code']}")
+        elif kind == MarketKind.PHASE and row["group"] == subject.definitions.get(subject.security_id or 0, {}).get(
+            "group"
+        ):
+            self._publish(row, "phase", phase=row["code"], instrument="chosen", says=f"phase {row['code']}")
+
+    def _ticks(self, number: int, price: int | None) -> object:
+        close, tick = self._closes.get(number), self._subject.definitions.get(number, {}).get("price")
+        if price is None:
+            return "no price"
+        if close is None or price == close:
+            return None if close is None else 0
+        return Decimal(price - close) / tick if tick else None
+
+    def finish(self) -> Timeline:
+        timeline = self._timeline
+        timeline.events.sort(key=by_index)
+        timeline.holes = [hole for hole in timeline.holes if self._bears_on_subject(hole)]
+        for snapshot in (event for event in (*timeline.events, *self._session) if event.kind == "snapshot"):
+            facts = snapshot.facts
+            if facts["link"] is not None and facts.get("phase") is None and facts.get("state") is None:
+                facts["phase"] = _OPEN  # what Conflated means by giving neither
+            facts["status"] = facts.get("state") or facts.get("phase")
+        thread_requests(self._session, self._subject)
+        mark_replacements([e for e in timeline.events if e.kind == "entry" and e.facts["instrument"] == "chosen"])
+        for at, event in enumerate(timeline.events):
+            if event.kind == "definition":
+                event.facts["first_state"] = self._first_state.get(event.facts["security_id"])
+            elif event.kind == "trade" and event.facts["instrument"] != "other":
+                near = [e for e in timeline.events[max(0, at - 200) : at + 200] if abs(e.time - event.time) <= BURST]
+                self._describe_trade(event, near)
+        return timeline
+
+    def _bears_on_subject(self, hole: Event) -> bool:
+        channel = hole.facts.get("channel")
+        return (
+            bool(self._subject.strategies)
+            or hole.facts.get("link") is not None
+            or self._channel is None
+            or channel in (None, self._channel)
+        )
+
+    def _describe_trade(self, trade: Event, near: list[Event]) -> None:
+        number = trade.facts["security_id"]
+        own = [event for event in near if event.facts["security_id"] == number]
+        states = [event for event in own if event.kind == "state"]
+        rejoins = [event for event in states if (event.facts["state"], event.facts["flag"]) == (_OPEN, _REJOINS)]
+        rests = any(event.facts.get("effect") == "added" and event.facts.get("side") == "offer" for event in own)
+        trade.facts["opening"] = "rejoined" if rejoins else "at_once" if rests and not states else "otherwise"
+        legs = {
+            int(text)
+            for text in tag_values(self._subject.definitions.get(number, {}).get("tags"), 602)
+            if text.isdigit()
+        }
+        if trade.facts["link"] is not None:  # on Conflated, a leg's trade shows only to its subscriber
+            legs &= {
+                event.facts["security_id"]
+                for event in self._session
+                if event.kind == "snapshot" and self._is_held(event, trade)
+            }
+        leg_trades = [event for event in near if event.kind == "trade" and event.facts["security_id"] in legs]
+        trade.facts["legs_missing"] = len(legs - {event.facts["security_id"] for event in leg_trades})
+        trade.support = {"opening": rejoins, "legs_missing": leg_trades}
+
+    def _is_held(self, snapshot: Event, at: Event) -> bool:
+        request = snapshot.answers
+        ends = (
+            e for e in self._session if request and e.kind == "unsubscribe" and e.facts["key"] == request.facts["key"]
+        )
+        return snapshot.index < at.index and not any(snapshot.index < end.index < at.index for end in ends)
