@@ -3,17 +3,20 @@
 import os
 import warnings
 from collections.abc import Collection, Iterable, Iterator
+from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from b3pcap.api.books import BookQuery
 from b3pcap.api.tables import DERIVED_SCHEMAS, derived_batches
 from b3pcap.capture.batch import Summary
 from b3pcap.capture.reader import BATCH_BYTES, CaptureReader
 from b3pcap.capture.source import STANDARD_INPUT
 from b3pcap.errors import InputError, Warn, suggestion
+from b3pcap.market.books import Book
 from b3pcap.market.linking import Linker
 from b3pcap.protocols.base import Definitions
 from b3pcap.protocols.event_stream import EventStream
@@ -21,6 +24,7 @@ from b3pcap.protocols.flow_table import flow_table
 from b3pcap.protocols.layouts import UnifiedLayout
 from b3pcap.protocols.message_stream import Decoded, MessageStream
 from b3pcap.protocols.pipeline import Pipeline
+from b3pcap.times import parse_time
 
 if TYPE_CHECKING:
     from b3pcap.api.report import Report
@@ -98,6 +102,19 @@ class Capture:
             raise self._no_such_table(name)
         return map(UnifiedLayout(self._message_layouts()[name]).joined, self._pieces(name))
 
+    def book(
+        self,
+        symbol: str | int,
+        *,
+        at: str | datetime | None = None,
+        frame: int | None = None,
+        book: str | None = None,
+        depth: int | None = None,
+    ) -> Book:
+        """An instrument's book at a time or just after a frame, by default at the end. See `b3pcap book --help`."""
+        instant = None if at is None else parse_time(str(at))
+        return BookQuery([str(symbol)], instant, frame, book, depth).answer(self._new_pass())[0]
+
     def check(
         self,
         script: str | os.PathLike[str],
@@ -105,6 +122,7 @@ class Capture:
         scenario: str | Iterable[str] = (),
         segment: str | None = None,
         access: str | None = None,
+        book: str | None = None,
         symbol: str | Iterable[str] = (),
         session: str | Iterable[str] = (),
         price_offset: Decimal | float | str = 0,
@@ -122,7 +140,7 @@ class Capture:
                 several(scenario),
                 segment,
                 access,
-                None,
+                book,
                 several(symbol),
                 several(session),
                 adjustment(price_offset, qty_scale),

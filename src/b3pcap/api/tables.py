@@ -7,10 +7,13 @@ import pyarrow as pa
 
 from b3pcap.market.event_table import ORDER_EVENTS_SCHEMA, OrderEventTable
 from b3pcap.market.linking import Linked, Linker
+from b3pcap.market.market_tables import MARKET_SCHEMAS, MarketTables
 from b3pcap.market.orders import ORDERS_SCHEMA, OrderTable
 from b3pcap.market.sessions import SESSIONS_SCHEMA, SessionTable
 from b3pcap.protocols.event_stream import EventStream
 from b3pcap.protocols.flow_table import FLOWS_SCHEMA, flow_table
+from b3pcap.protocols.gap_table import GAPS_SCHEMA, gap_table
+from b3pcap.protocols.market_stream import MarketStream
 from b3pcap.protocols.pipeline import Pipeline
 
 DERIVED_SCHEMAS = {
@@ -18,6 +21,8 @@ DERIVED_SCHEMAS = {
     "sessions": SESSIONS_SCHEMA,
     "orders": ORDERS_SCHEMA,
     "order_events": ORDER_EVENTS_SCHEMA,
+    **MARKET_SCHEMAS,
+    "gaps": GAPS_SCHEMA,
 }
 
 
@@ -36,12 +41,21 @@ def derived_batches(pipeline: Pipeline, names: Collection[str]) -> Iterator[tupl
         "sessions": SessionTable(linker.numbering),
     }
     builders = {name: builder for name, builder in available.items() if name in names}
+    stream = MarketStream(pipeline, detail=False)
+    market = MarketTables(names) if MARKET_SCHEMAS.keys() & names else None
     for step in pipeline:
+        if market:
+            for protocol, piece in stream.feed(step):
+                yield from market.feed(protocol, piece)
         if builders and (rows := events.feed(step)) is not None:
             linked = linker.link(rows)
             for name, builder in builders.items():
                 yield from ((name, batch) for batch in builder.feed(linked))
     for name, builder in builders.items():
         yield from ((name, batch) for batch in builder.finish())
+    if market:
+        yield from market.finish()
+    if "gaps" in names:
+        yield "gaps", gap_table(pipeline)
     if "flows" in names:
         yield "flows", flow_table(pipeline)

@@ -18,6 +18,7 @@ COMMANDS = {
     "info": "Show packets, time span, and flows with their protocols.",
     "decode": "Print the messages, readable or as JSON lines.",
     "orders": "List order lifecycles, or show one order's timeline.",
+    "book": "Show order books at an instant.",
     "rules": "List, show and lint the scripts' rule files.",
 }
 EXIT_BAD_INPUT = 2

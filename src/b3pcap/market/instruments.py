@@ -1,9 +1,8 @@
 """The instruments that definitions name, and their symbols."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from b3pcap.arrays import from_numpy, is_valid, strings, to_numpy
 from b3pcap.protocols.market_events import ABSENT, MarketKind, Stream
@@ -11,6 +10,11 @@ from b3pcap.records import Record, to_records
 from b3pcap.transport.batch import Int64s
 
 _DEFINED = ("frame", "time", "security_id", "symbol", "group", "text", "price", "position", "channel", "code")
+
+
+def _current(rows: pa.RecordBatch) -> NDArray[np.bool_]:
+    flags: NDArray[np.bool_] = (to_numpy(rows["security_id"]) != ABSENT) & (to_numpy(rows["stream"]) != Stream.REPLAY)
+    return flags
 
 
 class Instruments:
@@ -21,15 +25,17 @@ class Instruments:
 
     def learn(self, protocol: str, rows: pa.RecordBatch) -> list[Record]:
         """Notes the definitions and symbols in these rows, and gives the definitions."""
+        self.learn_symbols(rows)
         defining = to_numpy(rows["kind"]) == MarketKind.DEFINITION
-        if not defining.any() and rows["symbol"].null_count == len(rows):
+        if not defining.any():
             return []
-        ids = to_numpy(rows["security_id"])
-        current = (ids != ABSENT) & (to_numpy(rows["stream"]) != Stream.REPLAY)
-        named = np.flatnonzero(is_valid(rows["symbol"]) & current)[::-1]
-        named = named[np.unique(ids[named], return_index=True)[1]]
-        self._name(zip(ids[named].tolist(), rows["symbol"].take(from_numpy(named)).to_pylist(), strict=True))
-        records = to_records(rows.select(_DEFINED).filter(from_numpy(defining & current)))
+        at = np.flatnonzero(defining & _current(rows))
+        ids = to_numpy(rows["security_id"])[at]
+        # A looping stream repeats itself: each instrument's first and last definitions are enough.
+        ends = np.union1d(
+            at[np.unique(ids, return_index=True)[1]], at[::-1][np.unique(ids[::-1], return_index=True)[1]]
+        )
+        records = to_records(rows.select(_DEFINED).take(from_numpy(ends)))
         for record in records:
             first = self.definitions.get((protocol, record["security_id"]), {})
             told = {name: value for name, value in record.items() if value not in (None, ABSENT)}
@@ -37,8 +43,15 @@ class Instruments:
             self.definitions[protocol, record["security_id"]] = first | told | since
         return records
 
-    def _name(self, pairs: Iterable[tuple[int, str]]) -> None:
-        for security_id, symbol in pairs:
+    def learn_symbols(self, rows: pa.RecordBatch) -> None:
+        if rows["symbol"].null_count == len(rows):
+            return
+        ids = to_numpy(rows["security_id"])
+        named = np.flatnonzero(is_valid(rows["symbol"]) & _current(rows))[::-1]
+        named = named[np.unique(ids[named], return_index=True)[1]]
+        for security_id, symbol in zip(
+            ids[named].tolist(), rows["symbol"].take(from_numpy(named)).to_pylist(), strict=True
+        ):
             if symbol and self.symbols.get(security_id) != symbol:
                 self.symbols[security_id] = symbol
                 self._index = None

@@ -79,6 +79,10 @@ class Books:
     def every(self, kind: BookKind | None = None, depth: int | None = None) -> list[Book]:
         return self._books(None, kind, depth)
 
+    def security_ids(self) -> set[int]:
+        """Of the instruments that have a book."""
+        return {held.security_id for feed in self._feeds.values() for held in feed.held({})}
+
     def _books(self, ids: Collection[int] | None, kind: BookKind | None, depth: int | None) -> list[Book]:
         books = []
         for protocol, feed in self._feeds.items():
@@ -92,4 +96,4 @@ class Books:
                     symbol, stale = self.instruments.symbols.get(security_id), state.trust >= Trust.DOUBTED
                     sides = entries(state.bids, depth), entries(state.offers, depth)
                     books.append(Book(symbol, security_id, protocol, its_kind, stale, *sides))
-        return sorted(books, key=lambda book: (book.name, book.kind or len(BookKind), book.stale, book.protocol))
+        return sorted(books, key=lambda book: (book.name, book.kind or len(BookKind), book.stale))

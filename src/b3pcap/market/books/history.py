@@ -137,14 +137,15 @@ class History:
         state, reached, checked = start.copy(), start.as_of, False
         for seq, record in records:
             update = self._load(record)
-            if seq != reached and track.channel.lacks(reached, seq):
+            if track.channel.lacks(reached, seq + 1):
                 state.doubt()
                 checked = True
             if not checked and update.kind != EMPTY_BOOK and 0 < update.rpt_seq <= start.rpt_seq:
                 return None
             checked = checked or update.kind == EMPTY_BOOK or update.rpt_seq > 0
             state.step(update)
-            reached = seq
+            # A gap may hold this very number, when another message of the packet was unreadable.
+            reached = seq - 1 if track.channel.lacks(seq - 1, seq + 1) else seq
         if track.channel.lacks(reached, NEVER):
             state.doubt()
         return state

@@ -21,7 +21,7 @@ class Entry(NamedTuple):
 class Book:
     symbol: str | None
     security_id: int
-    protocol: str
+    protocol: str | None  # none for an instrument that no feed has given a book yet
     kind: BookKind
     stale: bool  # nothing proves that it is right
     bids: list[Entry]  # best first

@@ -1,0 +1,89 @@
+"""Finds the books of a capture at an instant."""
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import to_numpy
+from b3pcap.errors import InputError, suggestion
+from b3pcap.market.books import Book, Books
+from b3pcap.protocols.market_events import BookKind
+from b3pcap.protocols.market_stream import MarketStream
+from b3pcap.protocols.pipeline import Pipeline
+from b3pcap.times import Instant
+
+_KINDS = {kind.name.lower(): kind for kind in BookKind if kind != BookKind.UNKNOWN}
+
+
+class BookQuery:
+    def __init__(
+        self, symbols: list[str], at: Instant | None, frame: int | None, kind: str | None, depth: int | None
+    ) -> None:
+        if at is not None and frame is not None:
+            raise InputError("give a time or a frame, not both")
+        for name, value in (("frame", frame), ("depth", depth)):
+            if value is not None and value < 1:
+                raise InputError(f"the {name} must be 1 or more, not {value}")
+        if kind is not None and kind.lower() not in _KINDS:
+            raise InputError(f"'{kind}' is not a kind of book. Choices: {', '.join(_KINDS)}.")
+        self._symbols, self._at, self._frame, self._depth = symbols, at, frame, depth
+        self._kind = None if kind is None else _KINDS[kind.lower()]
+
+    def answer(self, pipeline: Pipeline) -> list[Book]:
+        """One book an instrument: the most detailed kind, and of two alike the one that is not stale."""
+        books = self._read(pipeline)
+        if not self._symbols:
+            found = books.every(self._kind, self._depth)
+            if not found and self._kind is not None:
+                self._refuse_kind("the capture", books.every(depth=0))
+        else:
+            found = [book for symbol in self._symbols for book in self._find(books, symbol)]
+        first: dict[int, Book] = {}
+        for book in found:
+            first.setdefault(book.security_id, book)
+        return list(first.values())
+
+    def _read(self, pipeline: Pipeline) -> Books:
+        books, stream, passed = Books(), MarketStream(pipeline, detail=False), False
+        for step in pipeline:
+            for protocol, rows in stream.feed(step):
+                due = 0 if passed else self._due(rows, pipeline)
+                books.update(protocol, rows[:due])
+                if due < len(rows):
+                    passed = True
+                    books.instruments.learn_symbols(rows[due:])
+            if passed and self._all_named(books):
+                break
+        return books
+
+    def _due(self, rows: pa.RecordBatch, pipeline: Pipeline) -> int:
+        """The rows before the first that is too late. One that came early but waits for that row is left out too."""
+        if self._frame is not None:
+            late = to_numpy(rows["frame"]) > min(self._frame, 1 << 62)
+        elif self._at is not None:
+            moment = self._at.resolve(pipeline.reader.summary.first_time_ns or 0)
+            late = to_numpy(rows["time"]) > max(min(moment, (1 << 63) - 1), 0)
+        else:
+            return len(rows)
+        return int(np.argmax(late)) if late.any() else len(rows)
+
+    def _all_named(self, books: Books) -> bool:
+        if self._symbols:
+            return all(books.instruments.ids_of(symbol) & books.instruments.symbols.keys() for symbol in self._symbols)
+        return books.security_ids() <= books.instruments.symbols.keys()
+
+    def _find(self, books: Books, symbol: str) -> list[Book]:
+        if found := books.find(symbol, self._kind, self._depth):
+            return found
+        self._refuse_kind(f"'{symbol}'", books.find(symbol, depth=0))
+        symbols = books.instruments.symbols
+        if known := sorted(books.instruments.ids_of(symbol) & symbols.keys()):
+            return [Book(symbols[each], each, None, BookKind.UNKNOWN, True, [], []) for each in known]
+        names = sorted({*symbols.values(), *map(str, books.security_ids() - symbols.keys())})
+        if not names:
+            raise InputError(f"no book of '{symbol}': the capture has no market data up to that point")
+        raise InputError(f"no instrument has the symbol or security id '{symbol}'. {suggestion(symbol, names)}")
+
+    def _refuse_kind(self, subject: str, others: list[Book]) -> None:
+        if others and self._kind is not None:
+            kinds = ", ".join(sorted({book.kind.name.lower() for book in others}))
+            raise InputError(f"{subject} has no {self._kind.name.lower()} book. Choices: {kinds}.")

@@ -1,0 +1,66 @@
+"""Shows books as ladders, or as JSON."""
+
+import json
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+
+from b3pcap.market.books import Book, Entry
+from b3pcap.protocols.market_events import BookKind
+from b3pcap.report.columns import aligned, price
+from b3pcap.text import printable
+
+_KINDS = {BookKind.MBO: "by order", BookKind.MBP: "by price", BookKind.TOB: "top of book"}
+
+
+def _price(entry: Entry) -> str | None:
+    return None if entry.price is None else price(f"{entry.price:f}")
+
+
+def _entry(entry: Entry) -> dict[str, object]:
+    orders = {} if entry.orders is None else {"orders": entry.orders}
+    return {"price": _price(entry), "size": entry.size, "order_id": entry.order_id, **orders}
+
+
+def json_lines(books: Sequence[Book]) -> Iterator[str]:
+    """A book on each line. Of instruments that share a symbol, the later ones go by their security ids."""
+    yield '{"format_version": 1, "books": {'
+    used = set()
+    for index, book in enumerate(books, 1):
+        name = str(book.security_id) if book.name in used else book.name
+        used.add(name)
+        record = {
+            "security_id": book.security_id,
+            "protocol": book.protocol,
+            "book": book.kind.name.lower() if book.kind else None,
+            "stale": book.stale,
+            "bids": list(map(_entry, book.bids)),
+            "offers": list(map(_entry, book.offers)),
+        }
+        yield f"{json.dumps(name)}: {json.dumps(record)}{',' * (index < len(books))}"
+    yield "}}"
+
+
+def ladder_lines(books: Sequence[Book]) -> Iterator[str]:
+    if not books:
+        yield "No books: the capture has no market data up to that point."
+    for index, book in enumerate(books):
+        if index:
+            yield ""
+        facts = ", ".join(filter(None, [f"id {book.security_id}", book.protocol, _KINDS.get(book.kind)]))
+        warning = "  STALE: the capture does not prove this book" if book.stale else ""
+        yield f"{printable(book.name)} ({facts}){warning}"
+        if not book.bids and not book.offers:
+            yield "no entries"
+            continue
+        by_order = any(entry.order_id is not None for entry in (*book.bids, *book.offers))
+        label = "order" if by_order else "orders"
+        headings = [label, "size", "bid", "offer", "size", label]
+        pairs = zip_longest(book.bids, book.offers)
+        rows = ([*reversed(_cells(bid, by_order)), *_cells(offer, by_order)] for bid, offer in pairs)
+        yield from aligned(headings, rows, right=headings)
+
+
+def _cells(entry: Entry | None, by_order: bool) -> list[object]:
+    if entry is None:
+        return ["", "", ""]
+    return [_price(entry) or "market", entry.size, entry.order_id if by_order else entry.orders]
