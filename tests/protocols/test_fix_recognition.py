@@ -1,5 +1,7 @@
 """EntryPoint, Conflated and the replayers open with the same Logon."""
 
+import random
+
 import pytest
 
 from b3pcap.protocols import event_stream, market_stream, message_stream, parties, recognition
@@ -70,3 +72,16 @@ def test_a_session_that_tells_late_changes_hands_between_messages(
     feed = Read(recording.write(tmp_path / "late.pcap"), batch_bytes=batch_bytes)
     assert feed.picked("protocol", from_customer=True) == [ENTRYPOINT] * 10 + [expected] * 2
     assert not feed.warnings
+
+
+@each_batch_size
+def test_the_customer_tells_after_any_amount_of_compressed_noise(tmp_path, batch_bytes):
+    recording = Recording()
+    customer, b3 = speakers(recording.connection(), "UMDFTCP1")
+    noise = random.Random(1).randbytes(recognition.MAX_HELD_BYTES + 5000)
+    b3.end.send(noise, mss=1400)
+    customer.say("35=0")
+    b3.end.send(noise[:3000], mss=1400)
+    feed = Read(recording.write(tmp_path / "midway.pcap"), batch_bytes=batch_bytes)
+    assert feed.picked("kind", "from_customer", protocol=CONFLATED) == [("MESSAGE", True), ("GAP", False)]
+    assert "mid-stream" in feed.warnings[0]

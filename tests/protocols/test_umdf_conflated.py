@@ -4,9 +4,11 @@ import zlib
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from b3pcap.cli import main
 from b3pcap.protocols.umdf_conflated import inflation
 from support import fix
 from support.dialogue import opened, rows_of
@@ -204,3 +206,9 @@ def test_a_stream_cut_in_mid_message_ends_with_a_gap(session, read):
     session[1].end.send(session[1].packed(fix.build(BID)[:40]))
     session[0].say("35=0")
     assert read().picked("kind")[-1] == "GAP"
+
+
+def test_a_tag_outside_the_dictionary_is_printed(session, recording, tmp_path):
+    session[1].say("35=0|9999=odd")
+    result = CliRunner().invoke(main, ["decode", str(recording.write(tmp_path / "odd.pcap"))])
+    assert "other_fields={9999=odd}" in result.output

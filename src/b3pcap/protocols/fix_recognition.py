@@ -106,6 +106,27 @@ class FixSorter:
         return clue.protocol if clue else UNDECIDED
 
 
+def conflated_amid_noise(chunks: list[Chunk]) -> tuple[int, list[Chunk]] | None:
+    """Zlib that is joined midway is noise, so only the customer's packets can tell. Gives the first, and the rest."""
+    places = []
+    for chunk in chunks:
+        starts = np.concatenate([[0], chunk.ends[:-1]])
+        for segment in np.flatnonzero(chunk.data[starts[starts < len(chunk.data)]] == ord("8")).tolist():
+            data = chunk.data[starts[segment] : chunk.ends[segment]].tobytes()
+            if data.startswith(b"8=FIX"):
+                found = _TYPE.search(data)
+                if _TOLD_BY.get(found[1]) == CONFLATED if found else _HINTS[CONFLATED].search(data):
+                    places.append(int(chunk.place[segment]))
+                    break
+    if not places:
+        return None
+    rest = []
+    for chunk in chunks:
+        if (first := int(np.searchsorted(chunk.place, min(places)))) < len(chunk.ends):
+            rest.append(_part(chunk, int(chunk.ends[first - 1]) if first else 0, len(chunk.data)))
+    return min(places), rest
+
+
 def _servers(flow: Flow) -> tuple[str, ...]:
     return (flow.src, flow.dst) if flow.initiator is None else (flow.dst if flow.initiator else flow.src,)
 

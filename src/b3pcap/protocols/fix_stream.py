@@ -110,12 +110,14 @@ class FixMessages(Messages):
         self.faults = batch.faults
 
     def decoded(self, decoder: "Decoder", types: Collection[str] | None) -> list[MessageTable]:
-        tables = []
-        for table in decoder.tables(self.tokens, types):
-            at = table.positions
-            origin = [from_numpy(self.frame[at]), from_numpy(self.time[at], TIME), from_numpy(self.flow[at])]
-            rows = pa.RecordBatch.from_arrays(
-                origin + table.rows.columns, ["frame", "time", "flow", *table.rows.schema.names]
+        return [
+            self.table(
+                each.type, each.name, each.positions, dict(zip(each.rows.schema.names, each.rows.columns, strict=True))
             )
-            tables.append(MessageTable(table.type, table.name, rows, at))
-        return tables
+            for each in decoder.tables(self.tokens, types)
+        ]
+
+    def table(self, msg_type: str, name: str, at: Int64s, fields: Mapping[str, pa.Array]) -> MessageTable:
+        origin = [from_numpy(self.frame[at]), from_numpy(self.time[at], TIME), from_numpy(self.flow[at])]
+        rows = pa.RecordBatch.from_arrays([*origin, *fields.values()], ["frame", "time", "flow", *fields])
+        return MessageTable(msg_type, name, rows, at)

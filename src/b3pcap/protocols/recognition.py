@@ -8,7 +8,7 @@ import numpy as np
 
 from b3pcap.errors import Warn
 from b3pcap.protocols.base import StreamProtocol
-from b3pcap.protocols.fix_recognition import ENTRYPOINT, UNDECIDED, FixSorter
+from b3pcap.protocols.fix_recognition import CONFLATED, ENTRYPOINT, UNDECIDED, FixSorter, conflated_amid_noise
 from b3pcap.protocols.fix_undecided import UndecidedFix
 from b3pcap.transport.batch import Chunk, Flow
 
@@ -19,6 +19,8 @@ MAX_UNDECIDED = 1024
 # How far past a packet, in places, we look for what explains it: its protocol, its session, who the customer is.
 LOOKAHEAD = 2 * 10_000
 NEVER = 1 << 62
+
+_ByConnection = dict[int | None, list[Chunk]]
 
 
 @dataclass(slots=True)
@@ -40,7 +42,7 @@ class Recogniser:
         self._protocols = protocols
         self._flows = flows
         self._warn = warn
-        self._held: dict[int | None, list[Chunk]] = {}
+        self._held: _ByConnection = {}
         self._fix = FixSorter(LOOKAHEAD // 2)
         self._named = {UNDECIDED if isinstance(each, UndecidedFix) else each.name: each for each in protocols}
         for protocol in protocols:
@@ -49,8 +51,9 @@ class Recogniser:
     def route(self, chunks: list[Chunk], settled: int) -> dict[StreamProtocol, list[Chunk]]:
         """The chunks that each protocol can read now, those held from earlier batches included."""
         routed: dict[StreamProtocol, list[Chunk]] = {}
-        fresh: dict[int | None, list[Chunk]] = {}
-        unsorted_fix: dict[int | None, list[Chunk]] = {}
+        fresh: _ByConnection = {}
+        unsorted_fix: _ByConnection = {}
+        noise: _ByConnection = {}
         for chunk in chunks:
             if not len(chunk.ends):
                 continue
@@ -60,7 +63,9 @@ class Recogniser:
                 unsorted_fix.setdefault(connection, []).append(chunk)
             elif verdict.protocol:
                 routed.setdefault(verdict.protocol, []).append(chunk)
-            elif not verdict.given_up:
+            elif verdict.given_up:
+                noise.setdefault(connection, []).append(chunk)
+            else:
                 verdict.first_place = min(verdict.first_place, int(chunk.place[0]))
                 fresh.setdefault(connection, []).append(chunk)
         for connection, new in fresh.items():
@@ -72,12 +77,25 @@ class Recogniser:
             elif verdict.protocol:
                 self._fix.note_server(self._flows[new[0].flow], verdict.recognised_place, verdict.protocol.name)
                 routed.setdefault(verdict.protocol, []).extend(self._released(verdict, held + new))
-            elif not verdict.given_up:
+            elif verdict.given_up:
+                noise[connection] = new
+            else:
                 self._held[connection] = held + [_detached(chunk) for chunk in new]
         while len(self._held) > MAX_UNDECIDED:
             oldest = next(iter(self._held))
             self.verdicts[oldest].dropped_bytes += sum(len(chunk.data) for chunk in self._held.pop(oldest))
-        for connection, name, place, sorted_chunks in self._fix.sort(unsorted_fix, settled, settled >= NEVER):
+        self._route_fix(unsorted_fix, noise, settled, routed)
+        return routed
+
+    def _route_fix(
+        self, unsorted: _ByConnection, noise: _ByConnection, settled: int, routed: dict[StreamProtocol, list[Chunk]]
+    ) -> None:
+        for connection, chunks in noise.items():
+            if found := conflated_amid_noise(chunks):
+                verdict = self.verdicts[connection]
+                verdict.protocol, verdict.recognised_place, verdict.given_up = self._named[CONFLATED], found[0], False
+                routed.setdefault(verdict.protocol, []).extend(found[1])
+        for connection, name, place, sorted_chunks in self._fix.sort(unsorted, settled, settled >= NEVER):
             verdict = self.verdicts[connection]
             is_first, verdict.protocol = verdict.protocol is None, self._named[name]
             if is_first:
@@ -85,7 +103,6 @@ class Recogniser:
             if sorted_chunks:
                 released = self._released(verdict, sorted_chunks) if is_first else sorted_chunks
                 routed.setdefault(verdict.protocol, []).extend(released)
-        return routed
 
     def _decide(self, verdict: Verdict, chunks: list[Chunk]) -> None:
         """Takes the earliest outcome on the wire, so that it does not matter how many bytes came at once."""

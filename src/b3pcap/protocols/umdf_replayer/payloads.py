@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from b3pcap.codecs.fix.tokens import Tokens
 from b3pcap.protocols.base import Fault
 from b3pcap.protocols.fix_market import entries_of
 from b3pcap.protocols.fix_sessions import Typed
@@ -11,7 +12,7 @@ from b3pcap.protocols.fix_stream import FixBatch
 from b3pcap.transport.batch import Int64s
 
 RAW_DATA = 96
-_PARTS, _SEQ, _OFFSET, _LENGTH = 10054, 1181, 10055, 95
+_PARTS, _OFFSET, _LENGTH = 10054, 10055, 95
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,21 +20,20 @@ class Payloads:
     """One entry a FAST message."""
 
     carriers: Int64s  # its URDR, as an index into the batch
-    offset: Int64s  # in the data of the batch's tokens
+    offset: Int64s  # in the data of the tokens
     length: Int64s
-    seq: Int64s
 
 
-def payloads(batch: FixBatch, reports: Typed | None) -> tuple[Payloads, list[Fault]]:
-    """The batch must have its RawData unmasked. A URDR whose parts do not fill its data exactly gives a fault."""
+def payloads(batch: FixBatch, tokens: Tokens, reports: Typed | None) -> tuple[Payloads, list[Fault]]:
+    """`tokens` are the batch's before masking. A URDR whose parts do not fill its data exactly gives a fault."""
     none = np.empty(0, np.int64)
     if reports is None:
-        return Payloads(none, none, none, none), []
-    start, end = batch.tokens.spans.reshape(-1, 2)[reports.fields.rows[RAW_DATA]].astype(np.int64).T
-    owners, offset, length, seq = none, none, none, none
+        return Payloads(none, none, none), []
+    start, end = tokens.spans.reshape(-1, 2)[reports.fields.rows[RAW_DATA]].astype(np.int64).T
+    owners, offset, length = none, none, none
     if found := entries_of(reports.fields, _PARTS):
         owners = found[0]
-        offset, length, seq = (found[1].integer(tag) for tag in (_OFFSET, _LENGTH, _SEQ))
+        offset, length = (found[1].integer(tag) for tag in (_OFFSET, _LENGTH))
     size = end - start
     fits = (offset >= 0) & (length > 0) & (length <= size[owners] - np.maximum(offset, 0))
     unsound = np.bincount(owners[fits], length[fits], len(size)) != size
@@ -41,4 +41,4 @@ def payloads(batch: FixBatch, reports: Typed | None) -> tuple[Payloads, list[Fau
     detail = "the offsets (10055) and lengths (95) of a URDR do not fit its RawData(96)"
     faults = [batch.fault(at, "replay-layout", detail) for at in reports.at[unsound].tolist()]
     owners = owners[fits]
-    return Payloads(reports.at[owners], start[owners] + offset[fits], length[fits], seq[fits]), faults
+    return Payloads(reports.at[owners], start[owners] + offset[fits], length[fits]), faults

@@ -1,0 +1,41 @@
+"""A batch of a replayer's FIX messages, followed by the FAST messages that they carry."""
+
+from collections.abc import Callable, Collection
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.codecs.fast.decoder import Decoded
+from b3pcap.protocols.base import MessageTable
+from b3pcap.protocols.fix_sessions import SessionMessages, Vocabulary
+from b3pcap.protocols.fix_stream import FixBatch
+from b3pcap.protocols.umdf_fast.tables import message_name, typed
+from b3pcap.transport.batch import Int64s
+
+
+class ReplayMessages(SessionMessages):
+    def __init__(
+        self,
+        protocol: str,
+        batch: FixBatch,
+        vocabulary: Vocabulary,
+        events: Callable[[bool], pa.RecordBatch],
+        fast: Decoded,
+        carriers: Int64s,
+    ) -> None:
+        super().__init__(protocol, batch, vocabulary, events)
+        sound = fast.template >= 0
+        packets = np.concatenate([np.arange(len(batch.frame)), carriers[sound]])
+        self.frame, self.time = batch.frame[packets], batch.time[packets]
+        self.flow, self.place = batch.flow[packets], batch.place[packets]
+        self._fast = fast
+        self._positions = len(batch.frame) + np.cumsum(sound) - 1
+
+    def tables(self, types: Collection[str] | None = None) -> list[MessageTable]:
+        tables = super().tables(types)
+        for template, rows in self._fast.by_template():
+            name = f"Replayed{message_name(template)}"  # the session has a heartbeat of its own
+            if types is None or not {template.type, template.name, message_name(template), name}.isdisjoint(types):
+                fields = rows.arrays(convert=typed)
+                tables.append(self.table(template.type, name, self._positions[rows.message], fields))
+        return tables
