@@ -54,7 +54,7 @@ class Replays:
         ]
         healed = set()
         for _, group in groupby(records, lambda row: (row["place"], row["flow"], row["seq"])):
-            message = list(group)
+            message = _once(list(group))
             if channel := self._take(message):
                 healed.add(channel)
                 live[[row["index"] for row in message]] = True
@@ -98,6 +98,16 @@ class Replays:
                 track.state = state
                 if state.trust == Trust.SOUND:
                     track.base = None
+
+
+def _once(rows: list[dict[str, int]]) -> list[dict[str, int]]:
+    """One packet may bring a message twice, which shows as its first entry's RptSeq coming round again."""
+    entries = [(row["security_id"], row["rpt_seq"], row["kind"]) for row in rows]
+    if rows[0]["rpt_seq"] > 0 and entries[0] in entries[1:]:
+        again = entries.index(entries[0], 1)
+        if entries[again:] == entries[:-again]:
+            return rows[:again]
+    return rows
 
 
 def _fits(gap: Gap, row: Row) -> bool:

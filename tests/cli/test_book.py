@@ -1,0 +1,125 @@
+"""`b3pcap book`, `capture.book()` and the market-data tables. The market capture is synthetic and model-labelled."""
+
+import json
+from collections import Counter
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import b3pcap
+from b3pcap.cli import main
+from b3pcap.times import clock
+from support import umdf
+from support.umdf import BID, OFFER, PETR4
+from support.wire import Recording
+
+CASES = Path(__file__).parents[1] / "cases"
+MARKET = CASES / "market" / "umdf-binary.pcap.gz"
+
+
+def run(*arguments, code=0):
+    result = CliRunner().invoke(main, ["book", *map(str, arguments)], catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def books(*arguments):
+    return json.loads(run(*arguments, "--format", "json").stdout)["books"]
+
+
+def test_the_market_capture_gives_its_books_order_for_order():
+    expected = json.loads(MARKET.with_name("umdf-binary.books.json").read_text())
+    found = books(MARKET)
+    assert found.keys() == expected.keys()
+    for symbol, book in found.items():
+        assert not book["stale"]
+        for side in ("bids", "offers"):
+            entries = [(Decimal(entry["price"]), entry["size"], entry["order_id"]) for entry in book[side]]
+            assert entries == [(Decimal(price), *rest) for price, *rest in expected[symbol][side]]
+
+
+def test_the_market_capture_gives_its_counts():
+    facts = json.loads(MARKET.with_name("umdf-binary.facts.json").read_text())
+    capture = b3pcap.open(MARKET)
+    trades, events, gaps = map(capture.table, ("trades", "book_events", "gaps"))
+    assert Counter(trades["bust"].to_pylist()) == {False: facts["trades"], True: facts["busts"]}
+    assert events["action"].to_pylist().count("delete_thru") == facts["mass_deletes"]
+    assert len(capture.table("instruments")) == facts["instruments"]
+    assert trades["symbol"].null_count == events["symbol"].null_count == 0
+    assert set(gaps["lost_on"].to_pylist()) == {"one_feed"}
+    assert sum(gaps["missing"].to_pylist()) == facts["missing_on_a_only"]
+
+
+@pytest.mark.parametrize(
+    ("case", "kind"), [("umdf/full", "mbo"), ("umdf/full-mbp", "mbp"), ("umdf-conflated/full", "mbo")]
+)
+def test_fast_and_conflated_captures_give_proved_books(case, kind):
+    filled = [book for book in books(CASES / f"{case}.pcap.gz", "--book", kind).values() if book["bids"]]
+    assert filled
+    assert {(book["book"], book["stale"]) for book in filled} == {(kind, False)}
+
+
+@pytest.fixture
+def day(tmp_path):
+    """Frame 1 empties the book, frames 2 and 3 add orders a minute apart, and the definition comes last."""
+    recording = Recording()
+    channel = umdf.Channel(recording)
+    channel.send(umdf.empty_book(PETR4), on="A")
+    channel.send(umdf.order(PETR4, BID, "20.01", 300, 2, 1), umdf.order(PETR4, BID, None, 50, 3, 2), on="A")
+    recording.wait(30)
+    between = clock(recording.time)
+    recording.wait(30)
+    others = umdf.phase("G1", 21), umdf.status(PETR4, 21, 101), umdf.closing_price(PETR4, "19.12345678")
+    channel.send(umdf.order(PETR4, OFFER, "20.05", 100, 4, 3), *others, umdf.news("Leilão", "Texto"), on="A")
+    channel.define(umdf.definition(PETR4, "PETR4"))
+    return recording.write(tmp_path / "day.pcap"), between
+
+
+def test_a_book_at_a_time_or_a_frame(day):
+    path, between = day
+    earlier = books(path, "--at", between)
+    assert earlier == books(path, "--frame", 2, "--symbol", "petr4")
+    assert earlier["PETR4"]["offers"] == []
+    assert earlier["PETR4"]["bids"] == [
+        {"price": None, "size": 50, "order_id": 3},
+        {"price": "20.01", "size": 300, "order_id": 2},
+    ]
+    capture = b3pcap.open(path)
+    assert capture.book("PETR4", at=between).offers == []
+    assert capture.book(PETR4).offers[0].price == Decimal("20.05")
+    assert capture.book("PETR4", at="2001-01-01T00:00:00Z").stale
+
+
+def test_the_ladder(day):
+    lines = run(day[0], "--depth", 1).stdout.splitlines()
+    assert lines[0] == f"PETR4 (id {PETR4}, umdf-binary, by order)"
+    assert [line.split() for line in lines[2:]] == [["3", "50", "market", "20.05", "100", "4"]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--symbol", "PETR5"], "Did you mean 'PETR4'?"),
+        (["--book", "mbp"], "has no mbp book. Choices: mbo."),
+        (["--book", "deep"], "not a kind of book"),
+        (["--at", "10:00", "--frame", "3"], "not both"),
+        (["--depth", "0"], "must be 1 or more"),
+    ],
+)
+def test_bad_requests(day, arguments, message):
+    assert message in run(day[0], *arguments, code=2).stderr
+
+
+def test_states_statistics_news_and_instruments(day):
+    def rows(table, *names):
+        return [tuple(row.values()) for row in b3pcap.open(day[0]).table(table).select(names).to_pylist()]
+
+    assert rows("states", "symbol", "group", "scope", "status", "event") == [
+        (None, "G1", "group", "pre_open", None),
+        ("PETR4", None, "instrument", "reserved", "apart_from_group"),
+    ]
+    assert rows("statistics", "symbol", "statistic", "price") == [("PETR4", "closing_price", Decimal("19.12345678"))]
+    assert rows("news", "text") == [("Leilão\nTexto",)]
+    assert rows("instruments", "symbol", "group", "tick") == [("PETR4", "G1", Decimal("0.01"))]
