@@ -226,6 +226,19 @@ def test_a_feed_that_opens_with_definitions_is_joined_at_its_start(channel, read
     assert read().picked("kind", "seq") == [(Kind.DEFINITION, 1), (Kind.JOIN, 1), (Kind.NEW, 2)]
 
 
+def test_news_does_not_make_a_snapshot_stream_incremental(channel, read):
+    channel.snapshots(umdf.snapshot(PETR4, 5), umdf.news("a", "b"), umdf.closing_price(PETR4, "1", rpt_seq=4))
+    assert read().picked("stream") == [(Stream.SNAPSHOT,)] * 3
+
+
+def test_a_table_has_the_packet_header(channel, read):
+    sent = channel.recording.time
+    channel.seq = 2**32 - 1
+    channel.send(ORDER)
+    (row,) = read().tables["Order_MBO_50"]
+    assert list(row.values())[-4:] == [84, 1, 2**32 - 1, sent]
+
+
 def test_pieces_of_different_snapshots_are_never_joined(channel, read):
     pieces = [umdf.snapshot_orders(PETR4, [(BID, "1", 1, order_id)]) for order_id in (1, 2)]
     channel.snapshots(umdf.snapshot_header(PETR4, 5, 2, 0), *pieces, lose=[3])

@@ -29,6 +29,8 @@ class Decoded:
     def where(self, wanted: np.typing.NDArray[np.bool_]) -> "Decoded":
         if wanted.all():
             return self
+        if len(rows := np.flatnonzero(wanted)) and rows[-1] - rows[0] < len(rows):  # one stretch needs no copy
+            return replace(self, rows=self.rows[rows[0] : rows[-1] + 1], keys=self.keys[:, rows[0] : rows[-1] + 1])
         return replace(self, rows=self.rows.filter(from_numpy(wanted)), keys=self.keys[:, wanted])
 
 

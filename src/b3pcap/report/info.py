@@ -33,8 +33,10 @@ def info_lines(info: Record) -> Iterator[str]:
     for reason, count in info["skipped"].items():
         yield f"Skipped  {count:,}: {reason}"
     flows = info["flows"]
-    if holes := sum(flow["gaps"] for flow in flows):
+    if holes := sum(flow["gaps"] for flow in flows if flow["transport"] == "tcp"):
         yield f"Gaps     {holes:,}, with {sum(flow['missing_bytes'] for flow in flows):,} bytes missing"
+    if jumps := sum(flow["gaps"] for flow in flows if flow["transport"] == "udp"):
+        yield f"Gaps     {jumps:,} on multicast feeds; the `gaps` table tells which ones another feed filled"
     yield ""
     if not flows:
         yield "No TCP or UDP flows."

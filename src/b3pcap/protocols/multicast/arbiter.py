@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from b3pcap.errors import Warn
 from b3pcap.protocols.base import Loss
@@ -97,8 +98,11 @@ class Arbiter:
         sequencer.late.clear()
         sequencer.marks.clear()
 
-        new = items.offset, items.length, items.frame, items.time, items.flow, note
-        columns = [np.concatenate(both) for both in zip(self._held, new, strict=True)]
+        new: list[NDArray[np.integer]] = [items.offset, items.length, items.frame, items.time, items.flow, note]
+        if not held and count == len(note) and (tickets[1:] > tickets[:-1]).all():
+            offset, length, frames, times, flows, notes = (np.ascontiguousarray(column, np.int64) for column in new)
+            return Released(items.data, offset, length, frames, times, flows, notes, places, marks)
+        columns: list[Int64s] = [np.concatenate(both, dtype=np.int64) for both in zip(self._held, new, strict=True)]
         # Held bytes are addressed as if they followed the new ones.
         columns[0][:held] += len(items.data)
         rows = self._rows(tickets[:count], first_ticket)

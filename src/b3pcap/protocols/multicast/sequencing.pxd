@@ -5,7 +5,7 @@ cdef int64_t _VERSIONS, _FIRST_EPOCH, _NEVER, _FAR_BACK, _BITS, _MASK, _NUMBERED
 
 @cython.final
 cdef class Channel:
-    cdef readonly int64_t number, expected, first, place, newest, doubtful
+    cdef readonly int64_t number, expected, first, place, newest, doubtful, ended, ended_seq
     cdef readonly dict versions, held
     cdef readonly list keys, holes
 
@@ -25,7 +25,7 @@ cdef class Sequencer:
     cdef readonly list marks, late, waits
     cdef int64_t[::1] tickets, places
 
-    @cython.locals(row=Py_ssize_t, ticket=int64_t, key=int64_t, feed=Feed, own=Channel)
+    @cython.locals(row=Py_ssize_t, ticket=int64_t, key=int64_t, feed=Feed, other=Feed, own=Channel)
     cpdef int64_t run(
         self, const int64_t[::1] role, const int64_t[::1] channel, const int64_t[::1] version, const int64_t[::1] seq,
         const int64_t[::1] sent, const int32_t[::1] flow, const int64_t[::1] frame, const int64_t[::1] time,
@@ -34,9 +34,10 @@ cdef class Sequencer:
 
     @cython.locals(feed=Feed)
     cdef Feed _feed(self, int64_t flow, int64_t channel)
+    @cython.locals(own=Channel)
     cdef int64_t _key(self, Feed feed, int64_t version, int64_t seq, int64_t sent) except? -1
     cdef _restart(self, Feed feed, int64_t version)
-    cdef _hand_on(self, int64_t ticket, int64_t place)
+    cdef void _hand_on(self, int64_t ticket, int64_t place) except *
     @cython.locals(ticket=int64_t, place=int64_t)
     cdef _drain(self, Channel own)
     cdef _wait(self, int64_t ticket, int64_t time, int64_t frame, Feed feed, int64_t key)

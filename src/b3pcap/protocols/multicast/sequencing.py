@@ -61,6 +61,7 @@ class Channel:
         self.first = -1
         self.place = 0  # of the last one handed on
         self.newest = -1  # epoch
+        self.ended = self.ended_seq = 0  # when the epoch before that was last sent in, and how far it got
         self.versions: dict[int, int] = {}  # by epoch
         self.held: dict[int, tuple[int, int]] = {}  # by key: ticket and place
         self.keys: list[int] = []  # a heap of those held
@@ -123,6 +124,7 @@ class Sequencer:
         self.tickets = tickets
         self.places = places
         self.count = 0
+        feed = other = Feed(-1, Channel(-1))
         for row in range(len(role)):
             ticket = self.arrived + row
             if time[row] > self.due_time or ticket > self.due_ticket:
@@ -131,7 +133,10 @@ class Sequencer:
                 self._hand_on(ticket, 2 * frame[row])
                 if role[row] == _UNNUMBERED:
                     continue
-            feed = self._feed(flow[row], channel[row])
+            if feed.flow != flow[row] or feed.channel.number != channel[row]:
+                feed, other = other, feed  # A and B take turns, which saves a look-up
+                if feed.flow != flow[row] or feed.channel.number != channel[row]:
+                    feed = self._feed(flow[row], channel[row])
             if role[row] == _RESTART:
                 feed.restarting = True
                 continue
@@ -177,6 +182,11 @@ class Sequencer:
         return feed
 
     def _key(self, feed: Feed, version: int, seq: int, sent: int) -> int:
+        own = feed.channel
+        if 0 < sent <= own.ended and 2 * seq > own.ended_seq and own.versions.get(own.newest - 1) == version:
+            if feed.epoch < 0:  # a trailing feed that is first seen after the restart
+                feed.epoch, feed.version = own.newest - 1, version
+            return (own.newest - 1) << _BITS | seq
         if version != feed.version:
             if sent <= feed.sent and feed.channel.versions.get(feed.epoch - 1) == version:
                 return (feed.epoch - 1) << _BITS | seq  # overtaken by the restart
@@ -191,6 +201,8 @@ class Sequencer:
         return feed.epoch << _BITS | seq
 
     def _restart(self, feed: Feed, version: int) -> None:
+        if feed.epoch == feed.channel.newest:
+            feed.channel.ended, feed.channel.ended_seq = feed.sent, feed.following & _MASK
         feed.epoch = feed.channel.epoch_of(version, feed.epoch)
         feed.version = version
         feed.restarting = False

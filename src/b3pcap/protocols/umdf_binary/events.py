@@ -24,8 +24,7 @@ def market_events(packets: Packets, split: Split, layouts: LayoutTable, opened: 
     count = loops.fill(*given, opened.data, out.data, source.data)
     columns = dict(zip(COLUMNS, out[:, :count], strict=True))
     packet, message = source[:, :count]
-    for name, field in zip(("channel", "version", "seq", "sent"), packets.header.values(), strict=True):
-        columns[name] = field.astype(np.int64, copy=False).take(packet)
+    columns.update(zip(("channel", "version", "seq", "sent"), split.headers.take(packet, axis=1), strict=True))
 
     kind = columns["kind"]
     snapshots, unreadable = np.flatnonzero(kind == MarketKind.SNAPSHOT), np.flatnonzero(kind == MarketKind.GAP)

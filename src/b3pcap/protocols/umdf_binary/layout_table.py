@@ -25,9 +25,10 @@ _TOO_MANY = Refusal("unsafe-layout", f"the capture has more than the limit of {M
 class Split:
     """One entry for each message. `offset` is that of its root block, and `length` counts from there."""
 
-    def __init__(self, columns: Int64s) -> None:
-        self.columns = columns
-        self.packet, self.offset, self.block_length, self.length, self.layout = columns
+    def __init__(self, packets: Packets) -> None:
+        self.columns = np.empty((5, (packets.note >> loops.COUNT_SHIFT).sum()), np.int64)
+        self.packet, self.offset, self.block_length, self.length, self.layout = self.columns
+        self.headers = np.empty((4, len(packets.note)), np.int64)  # by packet: channel, version, number, time sent
 
     def batch(self, data: Bytes, templates: Sequence[Template], rows: Int64s) -> Batch:
         return Batch(templates, self.layout[rows], data, self.offset[rows], self.length[rows], self.block_length[rows])
@@ -46,9 +47,9 @@ class LayoutTable:
         self._overrun, self._too_many = self._add(_OVERRUN, 0), self._add(_TOO_MANY, 0)
 
     def split(self, packets: Packets) -> tuple[Split, list[Fault]]:
-        split = Split(np.empty((5, (packets.note >> loops.COUNT_SHIFT).sum()), np.int64))
+        split = Split(packets)
         given = packets.data.data, packets.offset.data, packets.note.data
-        loops.split(*given, self._number, self._recent.data, split.columns.data)
+        loops.split(*given, self._number, self._recent.data, split.columns.data, split.headers.data)
         has_sections = np.array([bool(template.sections) for template in self.templates])
         if len(rows := np.flatnonzero(has_sections.take(split.layout))):
             split.layout[rows[split.batch(packets.data, self.templates, rows).sections.end < 0]] = self._overrun

@@ -19,7 +19,7 @@ cdef inline int64_t _i64(const uint8_t[::1] data, int64_t at) except? -1234567 n
 @cython.locals(at=int64_t, end=int64_t, count=int64_t, size=int64_t)
 cpdef int64_t count_messages(const uint8_t[::1] data, int64_t start, int64_t length) except -1 nogil
 
-@cython.locals(at=int64_t, template=int64_t, rpt_seq=int64_t, has_rpt_seq=bint)
+@cython.locals(at=int64_t, template=int64_t, rpt_seq=int64_t, has_rpt_seq=bint, shown=int64_t)
 cdef int64_t _stream_shown(
     const uint8_t[::1] data, int64_t start, int64_t length, const int64_t[:, ::1] signs, int64_t known,
 ) except -2 nogil
@@ -27,6 +27,7 @@ cdef int64_t _stream_shown(
 @cython.locals(
     packets=Py_ssize_t, packet=Py_ssize_t, start=int64_t, own=int64_t, count=int64_t, channel=int64_t, version=int64_t,
     seq=int64_t, before=int64_t, stream=int64_t, is_new=bint, note=int64_t, role=int64_t, first=int64_t, step=int64_t,
+    sent=int64_t,
 )
 cpdef survey(
     const uint8_t[::1] data, const int64_t[::1] offset, const int64_t[::1] length, const int32_t[::1] flow,
@@ -39,7 +40,7 @@ cpdef survey(
 )
 cpdef split(
     const uint8_t[::1] data, const int64_t[::1] offset, const int64_t[::1] note, object layout_of,
-    int64_t[:, ::1] recent, int64_t[:, ::1] out,
+    int64_t[:, ::1] recent, int64_t[:, ::1] out, int64_t[:, ::1] headers,
 )
 
 @cython.locals(sound=bint, step=int64_t, start=int64_t, width=int64_t, factor=int64_t, value=int64_t)

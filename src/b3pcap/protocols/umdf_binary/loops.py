@@ -70,10 +70,11 @@ def _stream_shown(data: memoryview, start: int, length: int, signs: memoryview, 
     while at < start + length:
         template = _u16(data, at + 6)
         if template < len(signs):
-            if signs[template, 0] == _INCREMENTAL or signs[template, 0] == _SNAPSHOTS:
-                return signs[template, 0]
-            if known == _UNKNOWN:
-                known = signs[template, 0]
+            shown = signs[template, 0]
+            if signs[template, 2] > 0:
+                return shown
+            if known == _UNKNOWN or (known == _DEFINITIONS and shown == _INCREMENTAL):
+                known = shown
             rpt_seq = signs[template, 1]
             has_rpt_seq = known != _SNAPSHOTS and 0 <= rpt_seq <= _u16(data, at + 4) - 4
             if has_rpt_seq and _u32(data, at + _MESSAGE_HEADER + rpt_seq):
@@ -94,8 +95,8 @@ def survey(
 ) -> None:
     """Gives each packet its numbering and its note. The note is 0 if it is unsound, and -1 for a looping one's copy.
 
-    `signs[template]` has the stream that a template shows, and the offset of its rptSeq. `channels[channel]` has the
-    version and number of the latest incremental packet.
+    `signs[template]` has the stream that a template shows, the offset of its rptSeq, and whether it leaves no doubt.
+    `channels[channel]` has the version and number of the latest incremental packet.
     """
     packets = len(offset)
     with cython.nogil:
@@ -106,6 +107,7 @@ def survey(
             if count == 0:
                 continue
             channel, version, seq = data[start], _u16(data, start + 2), _u32(data, start + 4)
+            sent = _i64(data, start + 8)
             before = flows[own, _STREAM]
             stream = _stream_shown(data, start, length[packet], signs, before)
             # A second feed may open with a packet that tells nothing but by its number.
@@ -127,19 +129,19 @@ def survey(
                     role, seq = _ANNOUNCEMENT, _u32(data, first + _MESSAGE_HEADER)
             elif seq:
                 step = seq - flows[own, _LAST_SEQ] if version == flows[own, _LAST_VERSION] else -1
-                if step == 0 and stream == _SNAPSHOTS and flows[own, _SENT] == _i64(data, start + 8):
+                if step == 0 and stream == _SNAPSHOTS and flows[own, _SENT] == sent:
                     note = -1
                 elif step != 1:
                     note |= _AFTER_BREAK
                     flows[own, _RUN_START] = seq
                 flows[own, _LAST_VERSION] = version
                 flows[own, _LAST_SEQ] = seq
-                flows[own, _SENT] = _i64(data, start + 8)
+                flows[own, _SENT] = sent
             out[_ROLE, packet] = role
             out[_CHANNEL, packet] = channel
             out[_VERSION, packet] = version
             out[_SEQ, packet] = seq
-            out[_SENT, packet] = max(_i64(data, start + 8), 0)
+            out[_SENT, packet] = max(sent, 0)
             out[_NOTE, packet] = note
 
 
@@ -150,15 +152,23 @@ def split(
     layout_of: Callable[[int], int],
     recent: memoryview,
     out: memoryview,
+    headers: memoryview,
 ) -> None:
     """Gives each message of these sound packets its packet, its root block's offset and length, the length from there
-    to its end, and its layout.
+    to its end, and its layout. Gives each packet its channel, version, number and sending time, in `headers`.
 
     `layout_of` takes version << 32 | template << 16 | blockLength, and `recent` keeps its last answer by template.
     """
     message, slots = 0, len(recent)
     for packet in range(len(offset)):
-        at = offset[packet] + _PACKET_HEADER
+        if note[packet] & _MARK:
+            continue
+        at = offset[packet]
+        headers[0, packet] = data[at]
+        headers[1, packet] = _u16(data, at + 2)
+        headers[2, packet] = _u32(data, at + 4)
+        headers[3, packet] = _i64(data, at + 8)
+        at += _PACKET_HEADER
         for _ in range(note[packet] >> _COUNT_SHIFT):
             size, block, template = _u16(data, at), _u16(data, at + 4), _u16(data, at + 6)
             key = _u16(data, at + 10) << 32 | template << 16 | block

@@ -1,11 +1,10 @@
 """Checks each packet's framing, tells its stream, and puts the incremental ones of feeds A and B in sequence."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
-from b3pcap.codecs.sbe.batch import gather
 from b3pcap.codecs.sbe.catalog import read_release
 from b3pcap.errors import Warn
 from b3pcap.protocols.base import Fault
@@ -17,14 +16,8 @@ from b3pcap.protocols.umdf_binary import loops
 from b3pcap.protocols.umdf_binary.versions import FAMILY, RELEASES
 from b3pcap.transport.batch import Bytes, Datagrams, Int64s
 
-HEADER = {
-    "channelNumber": (0, "uint8"),
-    "sequenceVersion": (2, "uint16"),
-    "sequenceNumber": (4, "uint32"),
-    "sendingTime": (8, "int64"),
-}
-_ONLY_ON = {Stream.INCREMENTAL: (5, 9, 11, 50, 51, 52, 53, 54, 55), Stream.SNAPSHOT: (30, 71)}
-_DEFINITIONS = (4, 12)
+_ONLY_ON = {Stream.INCREMENTAL: (50, 51, 52, 53, 54, 55), Stream.SNAPSHOT: (30, 71)}
+_USUALLY_ON = {Stream.INCREMENTAL: (5, 9, 11), Stream.DEFINITIONS: (4, 12)}
 
 
 @dataclass(frozen=True)
@@ -40,20 +33,15 @@ class Packets:
     note: Int64s  # see loops.py
     marks: Marks
 
-    @cached_property
-    def header(self) -> dict[str, Int64s]:
-        """A mark's values mean nothing."""
-        data = self.data if len(self.data) >= 16 else np.zeros(16, np.uint8)
-        return {name: gather(data, self.offset + at, primitive) for name, (at, primitive) in HEADER.items()}
-
 
 @cache
 def _signs() -> Int64s:
-    """By template: the stream that it shows, and the offset of its rptSeq, which is 0 in snapshots. Else -1."""
-    signs = np.full((256, 2), -1, np.int64)
-    signs[_DEFINITIONS, 0] = Stream.DEFINITIONS
+    """By template: its stream, the offset of its rptSeq (a field that is 0 in snapshots), and 1 if sure. Else -1."""
+    signs = np.full((256, 3), -1, np.int64)
+    for stream, usual in _USUALLY_ON.items():
+        signs[usual, 0] = stream
     for stream, numbers in _ONLY_ON.items():
-        signs[numbers, 0] = stream
+        signs[numbers, :] = stream, -1, 1
     templates = read_release(FAMILY.folder, RELEASES[max(RELEASES)]).templates
     for number in templates:
         if signs[number, 0] < 0 and (slot := templates[number].slots.get("rptSeq")):
@@ -87,7 +75,8 @@ class PacketSorter:
         columns = [released.offset, released.frame, released.time, released.flow, released.place, released.note]
         if len(marks.before):
             self._backdate_joins(marks)
-            stand_ins = 0, marks.frame, marks.time, marks.flow, marks.place, loops.MARK | Stream.INCREMENTAL
+            note = np.full(len(marks.before), loops.MARK | Stream.INCREMENTAL)
+            stand_ins = np.zeros_like(note), marks.frame, marks.time, marks.flow, marks.place, note
             columns = [np.insert(column, marks.before, own) for column, own in zip(columns, stand_ins, strict=True)]
             marks = Marks(*np.array(marks)[:, np.argsort(marks.place, kind="stable")])
         place = columns[4]

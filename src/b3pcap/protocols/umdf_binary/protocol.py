@@ -18,6 +18,7 @@ from b3pcap.protocols.umdf_binary.packets import Packets, PacketSorter
 from b3pcap.transport.batch import Datagrams, Int64s
 
 NAME = "umdf-binary"
+_HEADER = dict(channelNumber=pa.uint8(), sequenceVersion=pa.uint16(), sequenceNumber=pa.uint32(), sendingTime=TIME)
 
 
 class UmdfBinary(DatagramProtocol):
@@ -85,8 +86,8 @@ class _Messages(Messages):
             "flow": from_numpy(self.flow[rows]),
             **dict(zip(fields.schema.names, fields.columns, strict=True)),
         }
-        for name, values in self._packets.header.items():
-            columns.setdefault(name, from_numpy(values[packet], TIME if name == "sendingTime" else None))
+        for (name, kind), values in zip(_HEADER.items(), split.headers.take(packet, axis=1), strict=True):
+            columns.setdefault(name, from_numpy(values.astype(f"u{kind.bit_width // 8}"), kind))
         return pa.RecordBatch.from_arrays(list(columns.values()), list(columns))
 
     def market_events(self, detail: bool) -> pa.RecordBatch:
