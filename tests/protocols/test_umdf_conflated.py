@@ -212,3 +212,42 @@ def test_a_tag_outside_the_dictionary_is_printed(session, recording, tmp_path):
     session[1].say("35=0|9999=odd")
     result = CliRunner().invoke(main, ["decode", str(recording.write(tmp_path / "odd.pcap"))])
     assert "other_fields={9999=odd}" in result.output
+
+
+_TAGS = [
+    268,
+    279,
+    269,
+    270,
+    290,
+    48,
+    55,
+    146,
+    1141,
+    1351,
+    264,
+    1021,
+    33,
+    58,
+    625,
+    326,
+    262,
+    263,
+    36,
+    43,
+    711,
+    309,
+    9999,
+]
+_FIELDS = st.tuples(st.sampled_from(_TAGS), st.sampled_from(["0", "1", "2", "c", "J", "Y", "-1", "9" * 18, "\xe7"]))
+
+
+@settings(max_examples=60)
+@given(st.lists(st.tuples(st.sampled_from("XWyfBV4"), st.lists(_FIELDS, max_size=14)), min_size=1, max_size=12))
+def test_any_sound_message_has_one_message_row(tmp_path_factory, messages):
+    recording = Recording()
+    _, b3 = logged_on(recording, level=1)
+    for msg_type, fields in messages:
+        b3.say(f"35={msg_type}", *fields)
+    feed = Read(recording.write(tmp_path_factory.mktemp("odd") / "feed.pcap"))
+    assert feed.picked("type", kind="MESSAGE")[2:] == [msg_type for msg_type, _ in messages]

@@ -189,8 +189,8 @@ def _part(run: Chunk, start: int, end: int) -> Chunk:
 def _joined(chunks: list[Chunk]) -> Chunk:
     """A copy, which does not keep a whole batch in memory."""
     starts = np.cumsum([0, *(len(chunk.data) for chunk in chunks)])
-    columns = {
-        name: np.concatenate([getattr(chunk, name) for chunk in chunks]) for name in ("data", "frame", "time", "place")
-    }
+    data, frame, time, place = (
+        np.concatenate([getattr(chunk, name) for chunk in chunks]) for name in ("data", "frame", "time", "place")
+    )
     ends = np.concatenate([chunk.ends + start for chunk, start in zip(chunks, starts, strict=False)])
-    return replace(chunks[0], ends=ends, **columns)
+    return replace(chunks[0], data=data, ends=ends, frame=frame, time=time, place=place)
