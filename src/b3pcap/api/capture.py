@@ -36,13 +36,16 @@ class CaptureWarning(UserWarning):
     """Part of a capture could not be read, or was read with a doubt."""
 
 
-def open(paths: Paths, *more: str | os.PathLike[str], schema: Paths = (), dictionary: Paths = ()) -> "Capture":
+def open(
+    paths: Paths, *more: str | os.PathLike[str], schema: Paths = (), dictionary: Paths = (), templates: Paths = ()
+) -> "Capture":
     """Opens one capture file, or several that are merged by time. "-" is standard input.
 
-    Nothing is read until a table is asked for. `schema` (SBE) and `dictionary` (FIX) name B3's XML files, which
-    take precedence over the built-in layouts.
+    Nothing is read until a table is asked for. `schema` (SBE), `dictionary` (FIX) and `templates` (FAST) name B3's
+    XML files, which take precedence over the built-in layouts.
     """
-    return Capture(_paths(paths) + _paths(more), Definitions(_paths(schema), _paths(dictionary)), _warn)
+    definitions = Definitions(_paths(schema), _paths(dictionary), _paths(templates))
+    return Capture(_paths(paths) + _paths(more), definitions, _warn)
 
 
 def _paths(given: Paths) -> tuple[Path, ...]:
@@ -62,7 +65,7 @@ class Capture:
     ) -> None:
         if not paths:
             raise InputError("no capture was given")
-        for path in (*paths, *definitions.schemas, *definitions.dictionaries):
+        for path in (*paths, *definitions.schemas, *definitions.dictionaries, *definitions.templates):
             try:
                 if path != STANDARD_INPUT:
                     path.stat()

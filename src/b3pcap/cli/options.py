@@ -13,6 +13,7 @@ from b3pcap.times import Instant, parse_time
 from b3pcap.version import hot_loops_compiled
 
 Command = Callable[..., Any]
+_Files = tuple[Path, ...]
 
 _FILE = click.Path(path_type=Path, allow_dash=True, readable=False)
 
@@ -22,17 +23,18 @@ def warn(message: str) -> None:
 
 
 def reads_captures(command: Command) -> Command:
-    """Adds CAPTURE..., --schema and --dictionary, and passes the command a `capture` in their place."""
+    """Adds CAPTURE..., --schema, --dictionary and --templates, and passes the command a `capture` in their place."""
 
     @click.argument("captures", metavar="CAPTURE...", nargs=-1, required=True, type=_FILE)
     @click.option("--schema", multiple=True, type=_FILE, metavar="FILE", help="B3's SBE schema, as XML.")
     @click.option("--dictionary", multiple=True, type=_FILE, metavar="FILE", help="B3's FIX dictionary, as XML.")
+    @click.option("--templates", multiple=True, type=_FILE, metavar="FILE", help="B3's FAST templates, as XML.")
     @wraps(command)
-    def opened(captures: tuple[Path, ...], schema: tuple[Path, ...], dictionary: tuple[Path, ...], **rest: Any) -> Any:
+    def opened(captures: _Files, schema: _Files, dictionary: _Files, templates: _Files, **rest: Any) -> Any:
         from b3pcap.api.capture import Capture
         from b3pcap.protocols.base import Definitions
 
-        capture = Capture(captures, Definitions(schema, dictionary), warn)
+        capture = Capture(captures, Definitions(schema, dictionary, templates), warn)
         if not hot_loops_compiled():
             warn("the hot loops are not compiled, so this is slow: install again with a C compiler")
         return command(capture=capture, **rest)

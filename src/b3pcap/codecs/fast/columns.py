@@ -140,9 +140,9 @@ class Rows:
             return decimals(values, DECIMAL, present)
         numbers = (self.value(column, row) for row in range(len(self)))
         texts = strings([None if number is None else f"{number:f}" for number in numbers])
-        if (np.abs(self.exponents(column)[present & ~exact] - 1) > 9).any():
-            return texts
-        return texts.cast(DECIMAL)
+        powers = self.exponents(column)[present & ~exact]
+        large = (powers >= -PLACES) & (powers <= 11)  # with a mantissa's 19 digits, that fills the type
+        return texts.cast(DECIMAL) if large.all() else texts
 
     def _texts(self, column: Column) -> pa.Array:
         kind, present = column.field.kind, self.present(column)

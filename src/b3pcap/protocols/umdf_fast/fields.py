@@ -10,14 +10,13 @@ from b3pcap.arrays import from_numpy, strings
 from b3pcap.codecs.fast.columns import PLACES, Rows
 from b3pcap.codecs.fast.model import DECIMALS, INTEGERS, TEXTS, Kind
 from b3pcap.codecs.fast.program import Column, ungrouped
+from b3pcap.codecs.fix.tokens import MASK
 from b3pcap.protocols.fix_market import Fields, Flags
+from b3pcap.protocols.fix_stream import CREDENTIALS
 from b3pcap.protocols.market_events import ABSENT
 from b3pcap.protocols.umdf_fast.loops import parse_digits
 from b3pcap.text import as_utf8
 from b3pcap.transport.batch import Int64s
-
-SECRET_TAGS = frozenset({96, 554, 925, 1402, 1404})
-MASK = "***"
 
 _UNIT = 10**PLACES
 
@@ -71,8 +70,8 @@ class FastFields(Fields):
 
     def text_of(self, column: Column) -> pa.Array:
         rows, kind = self._rows, column.field.kind
-        if column.field.tag in SECRET_TAGS:
-            return strings([MASK]).take(from_numpy(np.zeros(len(rows), np.int32), valid=rows.present(column)))
+        if column.field.tag in CREDENTIALS:
+            return strings([MASK.decode()]).take(from_numpy(np.zeros(len(rows), np.int32), valid=rows.present(column)))
         if kind in DECIMALS:
             pairs, inverse = np.unique([rows.integers(column), rows.exponents(column)], axis=1, return_inverse=True)
             texts = strings([f"{Decimal(f'{mantissa}e{np.clip(power, -63, 63)}'):f}" for mantissa, power in pairs.T])

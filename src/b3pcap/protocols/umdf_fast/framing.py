@@ -55,7 +55,7 @@ class Framer:
         source, offset, length, seq, chunks, chunk = np.ascontiguousarray(records.T)
         flow = datagrams.flow[source].astype(np.int64)
         whole = Whole(datagrams.data, offset, length, seq, datagrams.frame[source], datagrams.time[source], flow)
-        faults = [_unreadable(datagrams, row, left[row]) for row in np.flatnonzero(left | datagrams.missing)]
+        faults = [_unreadable(datagrams, row, left[row]) for row in np.flatnonzero(left | datagrams.missing).tolist()]
         for new in set(np.flatnonzero(np.bincount(flow)).tolist()) - self._first_frames.keys():
             self._first_frames[new] = int(whole.frame[np.argmax(flow == new)])
         if (chunks > 1).any():

@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 cdef int64_t _HEADER_SIZE, _MASK, _TENTH
 
-cdef inline int64_t _pair(const uint8_t[::1] data, int64_t at) except -1 nogil
+cdef int64_t _pair(const uint8_t[::1] data, int64_t at) except -1 nogil
 
 @cython.locals(
     count=int64_t, datagrams=int64_t, room=int64_t, datagram=int64_t, at=int64_t, end=int64_t, chunks=int64_t,

@@ -12,18 +12,19 @@ from b3pcap.codecs.fast.decoder import FastDecoder
 from b3pcap.errors import Warn
 from b3pcap.protocols.base import Loss
 from b3pcap.protocols.datagram_routing import no_datagrams
-from b3pcap.protocols.fix_market import Piece, in_order
+from b3pcap.protocols.fix_market import Flags, Piece, in_order
 from b3pcap.protocols.market_events import ABSENT, MarketKind, Stream, market_rows
 from b3pcap.protocols.multicast.arbiter import Arbiter, Numbering, Released
-from b3pcap.protocols.multicast.sequencing import JOIN, NUMBERED, RESTART, UNNUMBERED
+from b3pcap.protocols.multicast.sequencing import ANNOUNCEMENT, JOIN, NUMBERED, RESTART, UNNUMBERED
 from b3pcap.protocols.umdf_fast.events import fast_market_rows
 from b3pcap.protocols.umdf_fast.framing import Whole
 from b3pcap.protocols.umdf_fast.streams import Streams
 from b3pcap.protocols.umdf_fast.traits import Summary, Trait
-from b3pcap.transport.batch import Datagrams, Int64s
+from b3pcap.transport.batch import Bytes, Datagrams, Int64s
 from b3pcap.transport.tracker import gather
 
-_NO_MESSAGE = -1  # the note of an item that only tells the arbiter of a restart
+_NO_MESSAGE = -1  # the note of an item that only tells the arbiter something
+_MAX_CREDIBLE_STEP = 1000  # from a sound message's number to that of one that cannot be read
 
 
 class Ordered(NamedTuple):
@@ -68,6 +69,7 @@ class Ordering:
         self._arbiter = Arbiter(warn)
         self._held_data, self._held_lengths = no_datagrams().data, np.empty(0, np.int64)
         self._restarts: set[tuple[int, int]] = set()  # flow and digest
+        self._last_seq: dict[int, int] = {}  # by flow
         self._joins: dict[int, list[int]] = {}  # by channel, the frames
 
     @property
@@ -77,21 +79,20 @@ class Ordering:
     def feed(self, whole: Whole, summary: Summary, final: bool) -> Ordered:
         ready, (stream, channel, book) = self._streams.feed(summary, final)
         data, offset, length = self._bytes_of(whole, len(ready))
-        # Some networks carry a loop and the incremental stream on one flow.
+        # Whatever flow it is on, a snapshot is no part of the incremental sequence.
         stream = np.where(ready.traits & int(Trait.SNAPSHOT), int(Stream.SNAPSHOT), stream)
         channel = np.where(stream == int(Stream.INCREMENTAL), np.maximum(channel, 0), 0)
         note = channel << 16 | book << 8 | stream
         at, role = self._roles(ready, channel)
         note = note[at]
-        note[1:][at[1:] == at[:-1]] = _NO_MESSAGE
-        narrow = (column[at].astype(np.int32) for column in (length, ready.flow))
-        items = Datagrams(
-            data, offset[at], next(narrow), np.zeros(len(at), np.int32), ready.frame[at], ready.time[at], next(narrow)
-        )
-        numbering = Numbering(role, channel[at], np.zeros_like(at), ready.seq[at], np.maximum(ready.sent[at], 0))
+        note[(role == RESTART) | (role == ANNOUNCEMENT)] = _NO_MESSAGE
+        seq = ready.seq[at] + (role == ANNOUNCEMENT)
+        lengths, flows = length[at].astype(np.int32), ready.flow[at].astype(np.int32)
+        items = Datagrams(data, offset[at], lengths, np.zeros_like(lengths), ready.frame[at], ready.time[at], flows)
+        numbering = Numbering(role, channel[at], np.zeros_like(at), seq, np.maximum(ready.sent[at], 0))
         return self._versioned(self._arbiter.feed(items, numbering, note, final))
 
-    def _bytes_of(self, whole: Whole, count: int) -> tuple[np.ndarray, Int64s, Int64s]:
+    def _bytes_of(self, whole: Whole, count: int) -> tuple[Bytes, Int64s, Int64s]:
         """The bytes of the oldest messages. Those of the rest are kept."""
         data, offset, length = whole.data, whole.offset, whole.length
         if len(self._held_lengths):
@@ -103,8 +104,9 @@ class Ordering:
 
     def _roles(self, messages: Summary, channel: Int64s) -> tuple[Int64s, Int64s]:
         """Each item's message and role. A sequence reset is two items: the last of the old count, then the restart."""
-        copies = np.ones(len(channel), np.int64)
-        roles = np.where(channel, NUMBERED, UNNUMBERED)
+        sound = messages.traits != 0
+        copies = (sound | (self._credible(messages, sound) & (channel != 0))).astype(np.int64)
+        roles = np.where(sound, np.where(channel, NUMBERED, UNNUMBERED), ANNOUNCEMENT)
         for row in np.flatnonzero((messages.traits & int(Trait.RESTART) != 0) & (channel != 0)).tolist():
             key = int(messages.flow[row]), int(messages.digest[row])
             copies[row] = 0 if key in self._restarts else 2
@@ -115,6 +117,17 @@ class Ordering:
         roles = roles[at]
         roles[1:][at[1:] == at[:-1]] = RESTART
         return at, roles
+
+    def _credible(self, messages: Summary, sound: Flags) -> Flags:
+        """The unreadable messages whose header shows that a number was sent, though no later one may follow."""
+        credible = np.zeros(len(sound), np.bool_)
+        for flow in np.flatnonzero(np.bincount(messages.flow)).tolist():
+            rows = np.flatnonzero(messages.flow == flow)
+            seq = np.append(self._last_seq.get(flow, 0), messages.seq[rows])
+            latest = seq[np.maximum.accumulate(np.arange(len(seq)) * np.append(True, sound[rows]))]
+            credible[rows] = (seq - latest)[1:] <= _MAX_CREDIBLE_STEP
+            self._last_seq[flow] = int(latest[-1])
+        return credible
 
     def _versioned(self, items: Released) -> Ordered:
         """FAST has no version, so a channel's restarts are counted."""

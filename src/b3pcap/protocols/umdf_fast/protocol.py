@@ -15,7 +15,7 @@ from b3pcap.protocols.umdf_fast.framing import HEADER, Framer, Whole
 from b3pcap.protocols.umdf_fast.ordering import Ordered, Ordering
 from b3pcap.protocols.umdf_fast.tables import message_name, typed
 from b3pcap.protocols.umdf_fast.templates import load_templates
-from b3pcap.protocols.umdf_fast.traits import summarise
+from b3pcap.protocols.umdf_fast.traits import Trait, misnumbered, summarise
 from b3pcap.transport.batch import Datagrams
 
 NAME = "umdf-fast"
@@ -56,11 +56,14 @@ class UmdfFast(DatagramProtocol):
         whole, faults = self._framer.cut(datagrams, final)
         decoded = self._decoders[0].decode(whole.data, whole.offset, whole.length)
         summary = summarise(whole, decoded)
-        if failures := [whole.fault(*failure) for failure in decoded.failures()]:
-            sound = np.flatnonzero(decoded.template >= 0)
-            whole, summary = whole.take(sound), summary[sound]
+        faults += [whole.fault(*failure) for failure in decoded.failures()]
+        for row in misnumbered(whole, decoded).tolist():
+            summary.traits[row] = Trait.NONE
+            faults.append(
+                whole.fault(row, "sequence-number", f"the header's number {whole.seq[row]} is not the message's")
+            )
         ordered = self._ordering.feed(whole, summary, final)
-        return _Messages(whole, decoded, faults + failures, ordered, self._decoders[1])
+        return _Messages(whole, decoded, faults, ordered, self._decoders[1])
 
     def settled(self) -> int:
         return self._ordering.settled
@@ -77,8 +80,9 @@ class _Messages(Messages):
     def __init__(
         self, whole: Whole, decoded: Decoded, faults: list[Fault], ordered: Ordered, decoder: FastDecoder
     ) -> None:
-        self.frame, self.time, self.flow = whole.frame, whole.time, whole.flow.astype(np.int32)
-        self.place = 2 * whole.frame
+        sound = decoded.template >= 0
+        self.frame, self.time, self.flow = whole.frame[sound], whole.time[sound], whole.flow[sound].astype(np.int32)
+        self.place = 2 * self.frame
         self.faults = faults
         self._decoded = decoded
         self._ordered = ordered

@@ -16,13 +16,14 @@ WINDOW = LOOKAHEAD // 2  # frames, each way
 FIRST_CHANNEL = 1000
 _SAME_MOMENT_NS = 10**9
 _COPIES_PER_CONFLICT = 20  # a damaged packet does not part two feeds
+_MAX_COMPARED = 16  # flows, with any one
 _TELLING = int(~(Trait.RESTART | Trait.DEEP))
 _BOOKS = {Trait.ORDERS: BookKind.MBO, Trait.LEVELS: BookKind.MBP, Trait.TOP: BookKind.TOB}
 
 
 @dataclass(slots=True)
 class _Flow:
-    traits: Trait = Trait(0)
+    traits: Trait = Trait.NONE
     stream: Stream = Stream.INCREMENTAL
     channel: int = ABSENT  # of an incremental flow, once it is known to be one
     book: BookKind = BookKind.UNKNOWN
@@ -68,13 +69,14 @@ class Streams:
         return start + int(news.argmax()) if news.any() else len(messages)
 
     def _labels(self, flows: Int64s) -> Int64s:
-        table = np.zeros((3, max(self._flows, default=0) + 1), np.int64)
+        table = np.zeros((3, max([flows.max(initial=0), *self._flows]) + 1), np.int64)
         for number, flow in self._flows.items():
             table[:, number] = flow.stream, flow.channel, flow.book
         return table.take(flows, axis=1)
 
     def _judge(self, around: Summary, coming: Summary) -> None:
         """Judges every flow that has news among the coming messages."""
+        around, coming = around[around.traits != 0], coming[coming.traits != 0]
         by_flow = _by_flow(around)
         changed = []
         for number, messages in _by_flow(coming).items():
@@ -87,12 +89,15 @@ class Streams:
         feeds = {number: each for number, each in by_flow.items() if self._flows[number].stream == Stream.INCREMENTAL}
         for number in changed:
             if number in feeds:
-                self._pair(number, feeds)
+                self._pair(number, feeds, around)
             else:
                 self._flows[number].channel = ABSENT
         snapshots = around[around.traits & int(Trait.SNAPSHOT) != 0]
+        channels: dict[int, dict[int, _Flow]] = {}
+        for number, flow in self._flows.items():
+            channels.setdefault(flow.channel, {})[number] = flow
         for channel in {self._flows[number].channel for number in feeds} - {ABSENT}:
-            members = {number: flow for number, flow in self._flows.items() if flow.channel == channel}
+            members = channels[channel]
             traits = Trait(int(np.bitwise_or.reduce([int(flow.traits) for flow in members.values()])))
             instruments = np.concatenate([feeds[number].security_id for number in members if number in feeds])
             shown = np.bitwise_or.reduce(snapshots.traits[np.isin(snapshots.security_id, instruments)])
@@ -101,9 +106,12 @@ class Streams:
             for flow in members.values():
                 flow.book = book
 
-    def _pair(self, number: int, feeds: dict[int, Summary]) -> None:
+    def _pair(self, number: int, feeds: dict[int, Summary], around: Summary) -> None:
         flow, own = self._flows[number], feeds[number]
-        others = {other: self._flows[other].channel for other in feeds if other != number}
+        copying = around.flow[np.isin(around.digest, own.digest)]
+        near = around.flow[np.isin(around.seq, [own.seq - 1, own.seq, own.seq + 1])]
+        likely = [other for other in dict.fromkeys([*copying.tolist(), *near.tolist()]) if other in feeds]
+        others = {other: self._flows[other].channel for other in likely[:_MAX_COMPARED] if other != number}
         verdicts = {other: _are_twins(own, feeds[other]) for other, channel in others.items() if channel != ABSENT}
         # Of two feeds that turn out to differ, the one that named the channel keeps it.
         parted = [other for other, twins in verdicts.items() if twins is False and others[other] == flow.channel]
@@ -165,7 +173,7 @@ def _book(traits: Trait, snapshots: Trait, known: BookKind) -> BookKind:
         return BookKind.MBP
     if known:
         return known
-    fitting = Trait.LEVELS | Trait.TOP if traits & (Trait.LEVELS | Trait.TOP) else ~Trait(0)
+    fitting = Trait.LEVELS | Trait.TOP if traits & (Trait.LEVELS | Trait.TOP) else ~Trait.NONE
     kinds = [kind for trait, kind in _BOOKS.items() if trait & snapshots & fitting]
     if traits & Trait.TOP and kinds != [BookKind.MBP]:
         return BookKind.TOB

@@ -7,8 +7,9 @@ from b3pcap.arrays import TIME, from_numpy
 from b3pcap.codecs.fast.columns import Rows
 from b3pcap.codecs.fast.model import Template
 from b3pcap.codecs.fast.program import Column
+from b3pcap.protocols.fix_stream import CREDENTIALS
 from b3pcap.protocols.market_events import ABSENT
-from b3pcap.protocols.umdf_fast.fields import SECRET_TAGS, FastFields, days, nanoseconds
+from b3pcap.protocols.umdf_fast.fields import FastFields, days, nanoseconds
 
 _TIMESTAMPS = frozenset({42, 52, 60, 342})
 _DATES = frozenset({64, 75, 225, 272, 432, 541, 873, 916, 917, 9325, 37016})
@@ -22,7 +23,7 @@ def message_name(template: Template) -> str:
 def typed(rows: Rows, column: Column) -> pa.Array | None:
     """None leaves a column as it was sent, as it must be if some value is not what its tag promises."""
     tag = column.field.tag
-    if tag in SECRET_TAGS:
+    if tag in CREDENTIALS:
         return FastFields(rows).text_of(column)
     if (tag not in _TIMESTAMPS and tag not in _DATES) or rows.table.by_tag.get(tag) is not column:
         return None

@@ -15,7 +15,8 @@ from b3pcap.transport.batch import Int64s
 
 
 class Trait(IntFlag):
-    MESSAGE = auto()  # any
+    NONE = 0  # it could not be read
+    MESSAGE = auto()  # any other
     RESTART = auto()
     LISTING = auto()  # a security list whose number fits a loop
     CHANGE = auto()  # one whose number does not
@@ -31,7 +32,7 @@ class Trait(IntFlag):
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    """One entry for each sound message."""
+    """One entry for each message."""
 
     frame: Int64s
     time: Int64s
@@ -61,8 +62,8 @@ NO_MESSAGES = Summary(*np.empty((len(fields(Summary)), 0), np.int64))
 
 
 def summarise(whole: Whole, decoded: Decoded) -> Summary:
-    """With an entry for every message, sound or not."""
     sent, digest, traits, security_id = np.full((4, len(whole.seq)), ABSENT)
+    traits[:] = Trait.NONE
     digests(whole.data.data, whole.offset.data, whole.length.data, digest.data)
     for template, rows in decoded.by_template():
         message, own = rows.message, FastFields(rows)
@@ -75,12 +76,23 @@ def summarise(whole: Whole, decoded: Decoded) -> Summary:
     return Summary(whole.frame, whole.time, whole.flow, whole.seq, sent, digest, traits, security_id)
 
 
+def misnumbered(whole: Whole, decoded: Decoded) -> Int64s:
+    """The incremental messages whose header and MsgSeqNum(34) differ, so that their place in sequence is in doubt."""
+    found = [np.empty(0, np.int64)]
+    for template, rows in decoded.by_template():
+        if template.type in ("X", "f", "B"):
+            own = FastFields(rows).integer(34)
+            found.append(rows.message[(own != ABSENT) & (own != whole.seq[rows.message])])
+    return np.concatenate(found)
+
+
 def _traits(msg_type: str, messages: FastFields, seq: Int64s) -> Int64s | int:
     if msg_type == "X":
         return _book_traits(messages) | int(Trait.EVENT | Trait.REFRESH)
     if msg_type == "W":
         depth = messages.integer(264)
-        return np.select([depth > 1, depth == 1], [Trait.LEVELS, Trait.TOP], Trait.ORDERS) | int(Trait.SNAPSHOT)
+        book: Int64s = np.select([depth > 1, depth == 1], [Trait.LEVELS, Trait.TOP], Trait.ORDERS)
+        return book | int(Trait.SNAPSHOT)
     if msg_type == "y":
         # A loop has no more messages than instruments.
         return np.where(seq <= messages.integer(393), int(Trait.LISTING), int(Trait.CHANGE))
