@@ -17,7 +17,8 @@ def test_tables_are_named_by_protocol_and_message(tmp_path):
     talk.place(1, 900)
     capture = b3pcap.open(str(talk.recording.write(talk.path)))
     messages = ["entrypoint-fix.ExecutionReport", "entrypoint-fix.NewOrderSingle"]
-    assert capture.tables == ["flows", "sessions", "orders", "order_events", *messages]
+    market = ["instruments", "book_events", "trades", "states", "statistics", "news", "gaps"]
+    assert capture.tables == ["flows", "sessions", "orders", "order_events", *market, *messages]
     for name in capture.tables:
         assert pa.Table.from_batches(capture.batches(name)) == capture.table(name)
     assert capture.table(messages[1]).schema.names[:3] == ["frame", "time", "flow"]
@@ -27,7 +28,7 @@ def test_tables_are_named_by_protocol_and_message(tmp_path):
 
 def test_an_empty_capture_has_empty_tables(tmp_path):
     capture = b3pcap.open([Recording().write(tmp_path / "empty.pcap")])
-    assert [len(capture.table(name)) for name in capture.tables] == [0, 0, 0, 0]
+    assert [len(capture.table(name)) for name in capture.tables] == [0] * 11
     assert "average_price" in capture.table("orders").schema.names
 
 

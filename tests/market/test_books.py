@@ -149,6 +149,12 @@ def test_conflated_keeps_each_kind_and_shows_the_latest_session():
     assert (bids(books, kind=BookKind.MBO), bids(books, kind=BookKind.MBP)) == ([32], None)
 
 
+def test_a_channel_that_fell_silent_yields_to_the_one_that_goes_on():
+    books = started()
+    feed(books, new(10, 40), row(Kind.JOIN, 500, channel=2), new(500, 50, channel=2))
+    assert bids(books) is None
+
+
 GAP = row(Kind.GAP, 11, last_seq=12), new(13, 60, rpt_seq=54)
 
 

@@ -31,7 +31,7 @@ class Books:
         self.recovered: list[pa.RecordBatch] = []  # the replayed rows that the latest call found to fill a live gap
         self._history = History(history_rows)
         fast = MulticastFeed(_FAST, self._history, self.mismatches)
-        self._sessions = SessionFeed(_CONFLATED, self.mismatches)
+        self._sessions = SessionFeed(_CONFLATED)
         self._feeds: dict[str, Feed] = {_FAST: fast, _CONFLATED: self._sessions}
         self._replays = Replays(fast)
 

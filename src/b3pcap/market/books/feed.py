@@ -32,10 +32,9 @@ class Held(NamedTuple):
 
 
 class Feed(ABC):
-    def __init__(self, protocol: str, walk: Walk, mismatches: list[Mismatch]) -> None:
+    def __init__(self, protocol: str, walk: Walk) -> None:
         self.protocol = protocol
         self._walk = walk
-        self._mismatches = mismatches
         self._columns: Mapping[str, memoryview] = {}
 
     def apply(self, columns: Mapping[str, memoryview], out: Mapping[str, memoryview] | None) -> None:
@@ -57,10 +56,6 @@ class Feed(ABC):
             self._walk.pieces[header["flow"]] = Pieces(header)
         else:
             self.snapshot(Pieces(header))
-
-    def _compare(self, track: Track, proved: State, frame: int) -> None:
-        if track.state.trust == Trust.SOUND and not track.state.same_as(proved):
-            self._mismatches.append(Mismatch(frame, track.security_id, self.protocol))
 
     def track(self, channel: Channel, security_id: int) -> Track:
         if security_id not in channel.books:
@@ -94,8 +89,8 @@ def depth_of(kind: int, declared: int) -> int:
 class SessionFeed(Feed):
     """Conflated: each connection has its own books, and a snapshot comes in line with the updates."""
 
-    def __init__(self, protocol: str, mismatches: list[Mismatch]) -> None:
-        super().__init__(protocol, Walk(History(1), False, False), mismatches)
+    def __init__(self, protocol: str) -> None:
+        super().__init__(protocol, Walk(History(1), False, False))
         self._sessions: dict[int, dict[int, Channel]] = {}  # in the order of their start, and then by kind
         self._depths: dict[int, int] = {}  # by instrument
 
@@ -120,8 +115,7 @@ class SessionFeed(Feed):
         declared = header["position"] if header["position"] > 0 else self._depths.get(pieces.security_id, 0)
         state = pieces.state(depth_of(channel.kind, declared))
         state.trust = Trust.SOUND
-        self._compare(track, state, pieces.frame)
-        track.state = state
+        track.state = state  # it answers a new subscription, so it may rightly differ from what the last one left
 
     def _stream_event(self, row: Row) -> None:
         kind = row["kind"]

@@ -11,6 +11,7 @@ from b3pcap.protocols.market_events import ABSENT, BookKind, MarketKind
 
 MAX_GAPS = 4096  # for each channel; nothing from before older ones can be proved
 _NEVER = (1 << 63) - 1
+_SILENCE = 60 * 10**9  # after which a channel yields its books to another that carries them
 _ADDED = ord("A")
 
 
@@ -35,7 +36,8 @@ class _Snapshot:
 class MulticastFeed(Feed):
     def __init__(self, protocol: str, history: History, mismatches: list[Mismatch]) -> None:
         self._is_fast = protocol == "umdf-fast"
-        super().__init__(protocol, Walk(history, True, self._is_fast), mismatches)
+        super().__init__(protocol, Walk(history, True, self._is_fast))
+        self._mismatches = mismatches
         self.history = history
         self.channels: dict[int, Channel] = {}
         self._loops: dict[int, _Loop] = {}  # by flow
@@ -241,21 +243,22 @@ class MulticastFeed(Feed):
         proved = self.history.advance(track, start)
         if proved is None:
             return
-        if proved.trust == Trust.SOUND:
-            self._compare(track, proved, frame)
+        if proved.trust == present.trust == Trust.SOUND and not proved.same_as(present):
+            self._mismatches.append(Mismatch(frame, track.security_id, self.protocol))
         if proved.trust <= present.trust:
             track.state = proved
             track.base = start if self._is_fast and proved.trust != Trust.SOUND else None
 
     def held(self, listed: Mapping[int, int]) -> Iterator[Held]:
         found: dict[tuple[int, int], State] = {}
-        for channel in self.channels.values():
+        heard: dict[tuple[int, int], int] = {}
+        for channel in sorted(self.channels.values(), key=lambda channel: channel.sent):
             for security_id, track in channel.books.items():
                 if track.ahead is not None and track.ahead.as_of <= channel.high:
                     self.catch_up(track)
-                other = found.get((security_id, channel.kind))
-                if other is None or track.state.trust <= other.trust:
-                    found[security_id, channel.kind] = track.state
+                key = security_id, channel.kind
+                if key not in found or track.state.trust <= found[key].trust or channel.sent > heard[key] + _SILENCE:
+                    found[key], heard[key] = track.state, channel.sent
         for waiting in self._waiting.values():
             for security_id, snapshot in waiting.items():
                 found.setdefault((security_id, snapshot.header["book"] or BookKind.MBO), self._alone(snapshot))
