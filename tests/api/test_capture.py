@@ -20,7 +20,8 @@ def test_tables_are_named_by_protocol_and_message(tmp_path):
     market = ["instruments", "book_events", "trades", "states", "statistics", "news", "gaps"]
     assert capture.tables == ["flows", "sessions", "orders", "order_events", *market, *messages]
     for name in capture.tables:
-        assert pa.Table.from_batches(capture.batches(name)) == capture.table(name)
+        whole = capture.table(name)
+        assert pa.Table.from_batches(capture.batches(name), whole.schema) == whole
     assert capture.table(messages[1]).schema.names[:3] == ["frame", "time", "flow"]
     with pytest.raises(b3pcap.InputError, match=r"Did you mean 'entrypoint-fix\.NewOrderSingle'"):
         capture.table("NewOrderSingle")
