@@ -51,10 +51,15 @@ def _holds(packet, evidence):
 
 def _changes(mutant, evidence):
     if mutant.field.isdigit():
-        return {int(mutant.field): lambda old: "7" if old == "2" or mutant.field == "269" else "6" if old == "1" else "2"}
+        return {
+            int(mutant.field): lambda old: "7" if old == "2" or mutant.field == "269" else "6" if old == "1" else "2"
+        }
     if mutant.field == "filter" and evidence.fields["filter"] in ("symbol", "group"):
         return dict.fromkeys((146, 48, 22, 207, 37022, 1151), lambda old: None)
+    # These come from the subscription that is ended, or from the answers, or ask for nothing.
     unknowable = mutant.field == "filter" and evidence.event.startswith("un")
+    unknowable |= mutant.field == "instrument" and evidence.event == "definition"  # it would define the instrument anew
+    unknowable |= mutant.field == "instrument" and (evidence.sender == "customer" or "instrument=any" in evidence.rule)
     return {} if unknowable else _CHANGES.get(mutant.field, {})
 
 
@@ -96,7 +101,8 @@ def _in_fast(record, mutant, evidence):
 
 def _in_fix(message, mutant, evidence):
     if mutant.how == "remove" and evidence.event not in _OF_ENTRIES:
-        return b""
+        header = {tag: fix.get(message, tag) for tag in (49, 56, 34, 52)}  # so that the numbers run on
+        return fix.build({35: "1" if fix.get(message, 35) == "0" else "0", **header})
     pairs = fix.parse(message)
     if evidence.event not in _OF_ENTRIES:
         fields = dict(pairs)

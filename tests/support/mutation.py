@@ -103,7 +103,7 @@ def try_mutant(mutant, whole=False):
             return "no wire value"
         report = check(packets, mutant.script, **options)
         step = report.step(mutant.step)
-        unharmed = statuses(report) == statuses(before)
+        unharmed = statuses(report) == statuses(before) or (mutant.script in FEEDS and step.status == "pass")
         evidence = _spare(rules[step.id], proof, step.evidence, evidence, mutant.how) if unharmed else None
     if mutant.how == "hole":
         if failed := [f"{each.id}: {each.reason}" for each in report.steps if each.status == "fail"]:
@@ -130,11 +130,13 @@ def try_mutant(mutant, whole=False):
 
 def _spare(rule, old, new, spoilt, how):
     """The run may hold more than the step needs: a second heartbeat, five orders where one will do. All must go."""
-    if how == "change" and any((each.frame, each.rule) == (spoilt.frame, spoilt.rule) for each in new):
+    if how == "change" and any(
+        each.summary == spoilt.summary and (each.frame, each.rule) == (spoilt.frame, spoilt.rule) for each in new
+    ):
         return None
     slack = any(line.quantifier != "each" or line.names_field("received") for line in rule.lines)
     alike = [each for each in new if (each.rule, each.event) == (spoilt.rule, spoilt.event)]
-    fresh = [each for each in alike if all(each.time_ns != earlier.time_ns for earlier in old)]
+    fresh = [each for each in alike if all((each.time_ns, each.summary) != (was.time_ns, was.summary) for was in old)]
     return next(iter(fresh or (alike if slack and len(new) < len(old) else ())), None)
 
 

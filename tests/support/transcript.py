@@ -46,6 +46,8 @@ def read(name):
     with gzip.open(CASES / f"{name}.pcap.gz") as file:
         for frame, (seconds, raw) in enumerate(dpkt.pcap.Reader(file), 1):
             ip = dpkt.ethernet.Ethernet(raw).data
+            if not isinstance(ip.data, dpkt.tcp.TCP | dpkt.udp.UDP):
+                continue
             src, dst = f"{ip_address(ip.src)}:{ip.data.sport}", f"{ip_address(ip.dst)}:{ip.data.dport}"
             flags = ip.data.flags if isinstance(ip.data, dpkt.tcp.TCP) else None
             whole = Packet(round(seconds * 10**6) * 1000, src, dst, flags, bytes(ip.data.data), frame)

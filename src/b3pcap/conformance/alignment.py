@@ -366,6 +366,8 @@ def _cost_of_turn(scenario: Scenario, run: _Run, step: Step, mismatches: int) ->
         begins_block = step.block == step.index
         if mismatches or not (step.telling or begins_block or step.block == current.block):
             return None
+    if step.opener.kinds[0] in CONNECTION_SENDS and not step.telling and any(each.sends for each in skipped):
+        return MOST_FOR_SKIPPING + 2.0  # customers log out and on between steps for reasons of their own
     first = 1.0 if any(each.required == "yes" for each in skipped) else 0.5
     return min(first + 2.0 * (len(skipped) - 1), MOST_FOR_SKIPPING) + LATER * len(skipped)
 

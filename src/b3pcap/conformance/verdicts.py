@@ -33,7 +33,7 @@ class _Judged:
 
 def judge(script: Script, matcher: Matcher, preferences: Preferences) -> Outcome:
     runs = find_runs(script, matcher, preferences)
-    statuses = _Statuses(matcher, runs, preferences)
+    statuses = _Statuses(script, matcher, runs, preferences)
     scenarios = [scenario for scenario in script.scenarios if not preferences.named or scenario in preferences.named]
     results = {step: statuses.result(scenario, step) for scenario in scenarios for step in scenario.steps}
     segment, access, lacking = _best_covered(results, preferences)
@@ -64,7 +64,8 @@ def judge(script: Script, matcher: Matcher, preferences: Preferences) -> Outcome
 
 
 class _Statuses:
-    def __init__(self, matcher: Matcher, runs: list[Run], preferences: Preferences) -> None:
+    def __init__(self, script: Script, matcher: Matcher, runs: list[Run], preferences: Preferences) -> None:
+        self._script = script
         self._matcher = matcher
         self._runs = runs
         self._preferences = preferences
@@ -142,9 +143,23 @@ class _Statuses:
             sessions = {attempt.opening.session for attempt in run.attempts}
             found = self._matcher.hidden_by(step, sorted(sessions), since, until)
             finding = finding or (found if found and (due or found.hole) else None)
+        if all(run.scenario is not scenario for run in self._runs):
+            finding = finding or self._hidden_whole(scenario, step)
         if finding:
             self._doubts[scenario, step.index] = finding
         return finding
+
+    def _hidden_whole(self, scenario: Scenario, step: Step) -> Finding | None:
+        """On a feed, one lost message can hide a scenario; order entry has no session in which to look for one."""
+        earlier = self._script.scenarios[: self._script.scenarios.index(scenario)]
+        ends = [run.attempts[-1].end for run in self._runs if run.scenario in earlier and not run.scenario.any_time]
+        since = max(ends, default=-1.0)
+        found = self._matcher.hidden_by(step, (), since, NEVER if scenario.any_time else self._moved_on(since))
+        return (
+            found
+            if found and found.hole and (ends or scenario.required or scenario in self._preferences.named)
+            else None
+        )
 
 
 def _best_covered(results: dict[Step, StepResult], preferences: Preferences) -> tuple[str, str, tuple[str, ...]]:

@@ -38,7 +38,7 @@ def changes(market: MarketRows, security_ids: Collection[int], kind: BookKind | 
     def ladder(security_id: int) -> Ladder:
         for book in books.find(str(security_id), kind):
             bids, offers = (
-                tuple((None if entry.price is None else int(entry.price.scaleb(8)), entry.size) for entry in side)
+                tuple((None if entry.price is None else int(entry.price.scaleb(8)), entry.size or 0) for entry in side)
                 for side in (book.bids, book.offers)
             )
             return Ladder(bids, offers, book.stale)

@@ -97,7 +97,7 @@ class MarketDataMatcher:
         return index.openings(event, strict=True) if index else NONE
 
     def attempts(self, step: Step, event: Event, context: Context) -> Sequence[Attempt]:
-        if not step.sends and context.proved and not self._may_follow(step, event, context.position):
+        if context.proved and not self._may_follow(event, context.position):
             return ()
         if (step, event) not in self._attempts:
             found = [self._answered(step, event)] if step.sends else self._received(step, event)
@@ -107,11 +107,11 @@ class MarketDataMatcher:
             for each in self._attempts[step, event]
         ]
 
-    def _may_follow(self, step: Step, event: Event, position: float) -> bool:
+    def _may_follow(self, event: Event, position: float) -> bool:
         """Not the tail of the step before, and not something from a later phase of the market."""
         before = self._times.get(position, event.time - BURST - 1)
         if event.kind not in _OF_THE_BOOK and event.kind != "state":
-            return event.time - before < SCENARIO_TIME or event.kind == "snapshot"
+            return event.time - before < SCENARIO_TIME
         phase = first_after(self._phases, position)
         ended = phase is not None and before + BURST < phase.time < event.time - BURST
         return not ended and BURST < event.time - before < SCENARIO_TIME
@@ -213,8 +213,6 @@ class MarketDataMatcher:
 
     def _settle(self, attempt: Attempt, problem: Problem, following: Attempt | None, moved_on: float) -> Finding | None:
         timeline, event, certainty = self._timeline, problem.event, problem.certainty
-        if certainty is Certainty.WRONG:
-            return Finding(problem, None)
         wait = SECOND if attempt.step.sends or certainty is not Certainty.MISSING else _STEP_TIME
         until = next(
             (each.index for each in after(timeline.heard, event.index) if each.time >= event.time + wait), NEVER
@@ -223,12 +221,19 @@ class MarketDataMatcher:
         until = min(until, next_index(closes, event.index), NEVER if attempt.step.sends else moved_on)
         # A near miss may be unrelated, and the step's own message lost at any time before the next step.
         reach = max(until, following.opening.index if following else until) if not attempt.step.sends else until
-        if hole := self._hole(attempt.since, next_index(timeline.heard, reach), event):
+        # What is subscribed, and what is on the book, rests on all that came before.
+        stale = any(proof.event.facts.get("stale") for proof in attempt.proofs)
+        since = 0.0 if stale or problem.field is MARKET_DATA.fields["open"] else attempt.since
+        if hole := self._hole(since, next_index(timeline.heard, reach), event):
             return Finding(problem, HOLE, hole)
+        if stale and (problem.field is None or problem.field.derived):
+            return Finding(problem, _STALE)
         if problem.field and problem.field.derived and problem.actual is None:
-            return Finding(problem, _STALE if event.facts.get("stale") else TOO_LATE)
-        if until == NEVER and (
-            certainty is not Certainty.WRONG_UNLESS_HOLE or problem.field is MARKET_DATA.fields["short"]
+            return Finding(problem, TOO_LATE)
+        if (
+            until == NEVER
+            and certainty is not Certainty.WRONG
+            and (certainty is not Certainty.WRONG_UNLESS_HOLE or problem.field is MARKET_DATA.fields["short"])
         ):
             return Finding(problem, ENDS)
         return None if certainty is Certainty.RIGHT_UNLESS_HOLE else Finding(problem, None)

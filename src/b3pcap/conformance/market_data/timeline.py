@@ -199,6 +199,8 @@ class _Builder:
 
     def _add_incremental(self, row: Record, change: Change | None) -> None:
         kind, number, subject = row["kind"], row["security_id"], self._subject
+        if row["type"] == "W":  # the rest of a snapshot that came in parts
+            return
         if kind <= MarketKind.OVERLAY and change:
             if number == subject.security_id:
                 self._channel = row["channel"]
