@@ -157,3 +157,11 @@ def test_the_report_says_who_certifies_and_ends_with_the_verdict():
     lines = full_run("trademate")[1].to_text().splitlines()
     assert "Only B3 certifies" in lines[-2]
     assert lines[-1].startswith("Verdict: PASS")
+
+
+@pytest.mark.parametrize("customers", [True, False])
+def test_a_capture_of_one_direction_neither_passes_nor_fails(customers):
+    packets = stretch(FIX, "A2")
+    one_way = [packet for packet in packets if (packet.src == _client(packets)) == customers]
+    report = check(one_way, FIX, scenarios=("A2",))
+    assert {report.step(f"A2.{number}").status for number in (1, 2, 3, 5, 6, 7)} <= {"inconclusive", "not_executed"}

@@ -26,6 +26,9 @@ class Recorder:
         """As far as the pass has come."""
         recording, pipeline = self._recording, self._pipeline
         recording.messages, recording.other_flows = Counter(), 0
+        recording.one_way = {
+            flow.connection for flow in pipeline.flows if flow.connection is not None and not flow.packets
+        }
         for flow in pipeline.flows:
             recording.endpoints[flow.id] = flow.src, flow.dst
             if flow.connection is not None:

@@ -22,7 +22,7 @@ from b3pcap.conformance.language.market_words import MARKET_DATA, OF_AN_INSTRUME
 from b3pcap.conformance.language.model import Line, Script, Step, Test
 from b3pcap.conformance.market_data.entries import BURST
 from b3pcap.conformance.market_data.timeline import Timeline
-from b3pcap.conformance.openings import NONE, OpeningIndex, first_steps
+from b3pcap.conformance.openings import NONE, OpeningIndex, first_steps, next_steps
 from b3pcap.conformance.order_entry.actions import SCENARIO_TIME
 from b3pcap.conformance.order_entry.settling import ENDS, HOLE, TOO_LATE
 
@@ -76,10 +76,17 @@ class MarketDataMatcher:
                 for line in step.sends[:1] or step.expects:
                     for kind in line.kinds:
                         entries[kind].append((number, step, line))
-        self._indexes = {
-            kind: OpeningIndex(own, lambda step, wrong: not wrong or (step in first and wrong == 1))
-            for kind, own in entries.items()
-        }
+        any_time = {step for scenario in script.scenarios if scenario.any_time for step in scenario.steps}
+        following = next_steps(script.scenarios)
+        second = self._first_of = {following[step]: step for step in first}
+
+        def may_start(step: Step, mismatches: int) -> bool:
+            """Any book has changes like a scenario's later steps; only its opening tells that it has begun."""
+            if step in first:
+                return mismatches <= 1
+            return not mismatches and (bool(step.sends) or step in second or step in any_time)
+
+        self._indexes = {kind: OpeningIndex(own, may_start) for kind, own in entries.items()}
         self._statuses = [e for e in timeline.events if e.kind in _STATUSES and e.facts["instrument"] != "other"]
         self._phases = [event for event in self._statuses if event.kind == "phase"]
         self._times = {event.index: event.time for event in timeline.events}
@@ -99,6 +106,8 @@ class MarketDataMatcher:
     def attempts(self, step: Step, event: Event, context: Context) -> Sequence[Attempt]:
         if context.proved and not self._may_follow(event, context.position):
             return ()
+        if not context.proved and not step.sends and self._is_set_up(step, event):
+            return ()
         if (step, event) not in self._attempts:
             found = [self._answered(step, event)] if step.sends else self._received(step, event)
             self._attempts[step, event] = [attempt.close() for attempt in found if attempt]
@@ -106,6 +115,13 @@ class MarketDataMatcher:
             replace(each, since=min(each.since, max(context.position, 0.0)) if not step.sends else each.since)
             for each in self._attempts[step, event]
         ]
+
+    def _is_set_up(self, step: Step, event: Event) -> bool:
+        """Whether the scenario's first step is still to come, so that the desk is only filling the book."""
+        first = self._first_of.get(step)
+        later = takewhile(lambda each: each.time < event.time + _STEP_TIME, after(self._timeline.events, event.index))
+        opening = (each for each in later if first and each.kind in first.opener.kinds)
+        return first is not None and any(a.holds for each in opening for a in self.attempts(first, each, Context()))
 
     def _may_follow(self, event: Event, position: float) -> bool:
         """Not the tail of the step before, and not something from a later phase of the market."""

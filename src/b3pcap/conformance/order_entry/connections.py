@@ -98,7 +98,8 @@ def _add_connection(
 ) -> list[Event]:
     session = timeline.sessions[connection.session]
     holes = [row for row in connection.rows if row.kind in _HOLE_KINDS]
-    holes += _unrecorded_side(connection)
+    if connection.rows[0].facts["connection"] in timeline.one_way:
+        holes += _unrecorded_side(connection)
     customer_holes = [hole for hole in holes if hole.facts.get("from_customer")]
     session.customer_holes += customer_holes
     session.b3_holes += [hole for hole in holes if not hole.facts.get("from_customer")]
@@ -128,9 +129,6 @@ def _add_connection(
 
 def _unrecorded_side(connection: _Connection) -> list[Event]:
     """A capture of one direction has a hole beside every message."""
-    sides = {bool(row.facts.get("from_customer")) for row in connection.rows}
-    if len(sides) > 1:
-        return []
     return [
         row.derive(row.index + (0.2 if connection.sent else -0.4), "hole", from_customer=not connection.sent)
         for row in connection.sent + connection.heard

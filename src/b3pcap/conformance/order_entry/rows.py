@@ -57,7 +57,7 @@ def build_timeline(
         if row.facts["connection"] not in endpoints:
             source, target = recording.endpoints[row.facts["flow"]]
             endpoints[row.facts["connection"]] = (source, target) if row.facts["from_customer"] else (target, source)
-    timeline = Timeline()
+    timeline = Timeline(one_way=recording.one_way)
     session_names = ((row.session, (row.session, *row.session.split("->"))) for row in rows if row.session)
     business = add_connections(timeline, rows, endpoints, _meant(sessions, session_names, "session"))
     instruments = (row.facts for row in business if row.facts.get("symbol"))

@@ -34,6 +34,7 @@ class Session:
 class Timeline:
     events: list[Event] = field(default_factory=list)  # the customer's actions, and the reports that B3 sent unasked
     sessions: defaultdict[str, Session] = field(default_factory=lambda: defaultdict(Session))
+    one_way: set[int] = field(default_factory=set)  # the connections captured in one direction only
     wide_mass_cancels: list[Event] = field(default_factory=list)  # by investor, so they reach every session
 
     def add_action(self, event: Event) -> None:

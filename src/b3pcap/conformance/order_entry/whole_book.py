@@ -1,11 +1,13 @@
 """Holds what a step says is on the book against the feed's book, where the capture has the feed."""
 
 from collections import Counter, defaultdict
+from itertools import pairwise
 
 from b3pcap.conformance.attempts import Attempt, Certainty, Finding, Problem
 from b3pcap.conformance.events import SECOND, Event
 from b3pcap.conformance.language.model import Line
 from b3pcap.conformance.language.vocabulary import Field, show_price
+from b3pcap.conformance.market_data.entries import BURST
 from b3pcap.conformance.market_data.ladders import Change, Ladder, MarketRows, changes
 from b3pcap.conformance.market_data.subject import definitions_in
 from b3pcap.conformance.order_entry.actions import SCENARIO_TIME
@@ -27,15 +29,15 @@ class WholeBook:
         self.checked: set[Attempt] = set()
 
     def finding(self, attempt: Attempt, following: Attempt | None) -> Finding | None:
-        """The book must be the step's at some moment before the next step, down to the worst price that it lists."""
+        """The book must stand as the step says for a while before the next step, down to the worst price that it lists."""
         last = max((proof.event for proof in attempt.proofs), key=lambda event: event.time)
         due = _due(attempt)
         history = self._history.get(self._ids.get(str(attempt.opening.thread.fact("symbol")), -1), [])
         until = following.opening.time if following else last.time + SCENARIO_TIME
         earlier = [change for change in history if change.time <= last.time][-1:]
-        ladders = [
-            each.after for each in earlier + [c for c in history if last.time < c.time < max(until, last.time + SECOND)]
-        ]
+        states = earlier + [each for each in history if last.time < each.time < max(until, last.time + SECOND)]
+        lasting = [each for each, later in pairwise(states) if later.time - each.time > BURST]
+        ladders = [each.after for each in lasting + states[-1:]]
         if not due or not ladders:
             return None
         seen = [_levels(ladder, due) for ladder in ladders if not ladder.stale]
