@@ -117,8 +117,8 @@ def try_mutant(mutant, whole=False):
     twins = [other for other in passed if rules[other].shape == rules[step.id].shape]
     if step.status == "pass" and any(report.step(twin).status != "pass" for twin in twins):
         return "killed"
-    # With its action gone, the step may take the like messages of a later one, which then goes without.
-    own = before.step(step.id).evidence[mutant.evidence].sender == "customer"
+    # With its action gone or unanswered, the step may take the like messages of a later one, which then goes without.
+    own = before.step(step.id).evidence[mutant.evidence].sender == "customer" or step.other_attempts
     if (
         mutant.how == "remove"
         and own

@@ -78,7 +78,7 @@ class MarketDataMatcher:
                         entries[kind].append((number, step, line))
         any_time = {step for scenario in script.scenarios if scenario.any_time for step in scenario.steps}
         following = next_steps(script.scenarios)
-        second = self._first_of = {following[step]: step for step in first}
+        second = self._first_of = {following[step]: step for step in first - any_time}
 
         def may_start(step: Step, mismatches: int) -> bool:
             """Any book has changes like a scenario's later steps; only its opening tells that it has begun."""
