@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from b3pcap.api.books import BookQuery
+from b3pcap.api.drawn_book import Book
+from b3pcap.api.filters import Filter, Moment, Names
 from b3pcap.api.tables import DERIVED_SCHEMAS, derived_batches
 from b3pcap.capture.batch import Summary
 from b3pcap.capture.reader import BATCH_BYTES, CaptureReader
 from b3pcap.capture.source import STANDARD_INPUT
 from b3pcap.errors import InputError, Warn, suggestion
-from b3pcap.market.books import Book
 from b3pcap.market.linking import Linker
 from b3pcap.protocols.base import Definitions
 from b3pcap.protocols.event_stream import EventStream
@@ -27,6 +28,7 @@ from b3pcap.protocols.pipeline import Pipeline
 from b3pcap.times import parse_time
 
 if TYPE_CHECKING:
+    from b3pcap.api.order import Order
     from b3pcap.api.report import Report
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -82,28 +84,46 @@ class Capture:
     def __repr__(self) -> str:
         return f"<b3pcap.Capture {', '.join(map(str, self.paths))}>"
 
+    def _repr_html_(self) -> str:
+        from b3pcap.api.preview import preview
+
+        return preview(self.paths, self._definitions)
+
     @property
     def tables(self) -> list[str]:
         """The derived tables, then "<protocol>.<MessageName>" for each kind of message that the capture holds."""
         return [*DERIVED_SCHEMAS, *sorted(self._message_layouts())]
 
-    def table(self, name: str) -> pa.Table:
-        """One whole table, in memory."""
-        if name in DERIVED_SCHEMAS:
-            return pa.Table.from_batches(self.batches(name), DERIVED_SCHEMAS[name])
+    def table(
+        self, name: str, *, start: Moment = None, end: Moment = None, symbol: Names = None, session: Names = None
+    ) -> pa.Table:
+        """One table, in memory: all of it, or from `start` to just before `end`, and for some symbols or sessions."""
+        if name in DERIVED_SCHEMAS or any(each is not None for each in (start, end, symbol, session)):
+            batches = self.batches(name, start=start, end=end, symbol=symbol, session=session)
+            return pa.Table.from_batches(batches, DERIVED_SCHEMAS.get(name))
         groups = list(self._pieces(name))
         if not groups:
             raise self._no_such_table(name)
         layout = UnifiedLayout(piece.rows.schema for pieces in groups for piece in pieces)
         return pa.Table.from_batches(map(layout.joined, groups))
 
-    def batches(self, name: str) -> Iterator[pa.RecordBatch]:
-        """One table in bounded memory. A message table takes two passes, as the first finds its layouts."""
+    def batches(
+        self, name: str, *, start: Moment = None, end: Moment = None, symbol: Names = None, session: Names = None
+    ) -> Iterator[pa.RecordBatch]:
+        """As `table`, in bounded memory. A message table takes two passes, as the first finds its layouts."""
+        wanted = Filter(start, end, symbol, session)
         if name in DERIVED_SCHEMAS:
-            return (batch for _, batch in self._derived([name]))
+            return wanted.derived(self, name) if wanted else (batch for _, batch in self._derived([name]))
         if name not in self._message_layouts():
             raise self._no_such_table(name)
-        return map(UnifiedLayout(self._message_layouts()[name]).joined, self._pieces(name))
+        batches = map(UnifiedLayout(self._message_layouts()[name]).joined, self._pieces(name))
+        return wanted.messages(self, batches) if wanted else batches
+
+    def order(self, id: str | int | None = None, *, session: Names = None, number: int | None = None) -> "Order":
+        """The order with this ClOrdID, OrderID, SecondaryOrderID, CrossID or ExecID, or this `order` in the tables."""
+        from b3pcap.api.order import find_order
+
+        return find_order(self, None if id is None else str(id), number, session)
 
     def book(
         self,
@@ -116,7 +136,7 @@ class Capture:
     ) -> Book:
         """An instrument's book at a time or just after a frame, by default at the end. See `b3pcap book --help`."""
         instant = None if at is None else parse_time(str(at))
-        return BookQuery([str(symbol)], instant, frame, book, depth).answer(self._new_pass())[0]
+        return Book.of(BookQuery([str(symbol)], instant, frame, book, depth).answer(self._new_pass())[0])
 
     def check(
         self,
@@ -149,7 +169,7 @@ class Capture:
                 adjustment(price_offset, qty_scale),
             )
         )
-        return Report(checker.check(record(self._new_pass())), self._summary)
+        return Report(checker.check(record(self._new_pass(hashed=True))), self._summary)
 
     @property
     def _summary(self) -> Summary:
@@ -197,11 +217,11 @@ class Capture:
     def _pipe(self) -> Path | None:
         return next((path for path in self.paths if path == STANDARD_INPUT or path.is_fifo()), None)
 
-    def _new_pass(self) -> Pipeline:
+    def _new_pass(self, *, hashed: bool = False) -> Pipeline:
         if self._pipeline and (pipe := self._pipe()):
             name = "standard input" if pipe == STANDARD_INPUT else pipe
             raise InputError(f"{name} can be read only once, and this needs another pass: save the capture to a file")
-        reader = CaptureReader(self.paths, self._warn_once, self._batch_bytes)
+        reader = CaptureReader(self.paths, self._warn_once, self._batch_bytes, hashed=hashed)
         self._pipeline = Pipeline(reader, self._definitions, self._warn_once)
         return self._pipeline
 

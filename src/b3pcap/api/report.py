@@ -40,5 +40,22 @@ class Report:
     def to_text(self, verbose: bool = False) -> str:
         return "\n".join(check_lines(self._outcome, self._summary, verbose, lambda text, _: text))
 
+    def to_html(self) -> str:
+        """One self-contained page."""
+        from b3pcap.report.check_html import check_page
+
+        return check_page(self._outcome, self._summary)
+
+    def to_junit(self) -> str:
+        """JUnit XML, which has a failure or an error unless the verdict is a pass."""
+        from b3pcap.report.check_junit import check_junit
+
+        return check_junit(self._outcome, self._summary)
+
+    def _repr_html_(self) -> str:
+        from b3pcap.report.check_html import check_piece
+
+        return check_piece(self._outcome, self._summary)
+
     def __repr__(self) -> str:
         return f"<b3pcap.Report {self.script}: {self.verdict}>"

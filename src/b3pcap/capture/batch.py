@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from b3pcap.capture.fingerprint import Fingerprints
+
 Bytes = NDArray[np.uint8]
 Int32s = NDArray[np.int32]
 Int64s = NDArray[np.int64]
@@ -80,3 +82,4 @@ class Summary:
     cut_packets: int = 0  # shorter than they were on the wire
     skipped: Counter[str] = field(default_factory=Counter)  # frames that gave no TCP or UDP, by reason
     cut_short: bool = False  # a file ends in the middle of a packet, or is damaged from some point on
+    fingerprints: Fingerprints = field(default_factory=dict)  # of the files, where hashing was asked for

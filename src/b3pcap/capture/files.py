@@ -11,6 +11,7 @@ from construct import ConstructError
 
 from b3pcap.capture import headers
 from b3pcap.capture.batch import Bytes, Records
+from b3pcap.capture.fingerprint import Fingerprints
 from b3pcap.capture.source import Source
 from b3pcap.capture.walk import MAX_RECORD_BYTES, Stop, Walker
 from b3pcap.errors import InputError, Warn
@@ -36,7 +37,8 @@ class _Damage(Exception):
 class CaptureFile:
     """`on_damage` is told if the file is cut short or damaged. `batch_bytes` may change between batches."""
 
-    def __init__(self, path: Path, on_damage: Warn, batch_bytes: int) -> None:
+    def __init__(self, path: Path, on_damage: Warn, batch_bytes: int, fingerprints: Fingerprints | None = None) -> None:
+        self._fingerprints = fingerprints
         self.batch_bytes = batch_bytes
         self._path = path
         self._on_damage = on_damage
@@ -46,7 +48,7 @@ class CaptureFile:
         self._interfaces = np.empty((0, 6), np.int64)
 
     def batches(self) -> Generator[Records, None, None]:
-        with closing(Source(self._path)) as source:
+        with closing(Source(self._path, self._fingerprints)) as source:
             rest = np.empty(0, np.uint8)
             frames = 0
             damage = None
@@ -67,6 +69,7 @@ class CaptureFile:
             damage = damage or source.damage or ("the file is cut short" if len(rest) else None)
             if not self._recognised:
                 raise InputError(f"{source.name}: no whole capture header: {damage}")
+            source.finish()
             if damage:
                 self._on_damage(f"{source.name}: {damage}; only its first {frames} frames are read")
 

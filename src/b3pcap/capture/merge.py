@@ -13,6 +13,7 @@ import numpy as np
 
 from b3pcap.capture.batch import Int64s, Records
 from b3pcap.capture.files import CaptureFile
+from b3pcap.capture.fingerprint import Fingerprints
 from b3pcap.capture.source import STANDARD_INPUT
 from b3pcap.errors import Warn
 
@@ -24,10 +25,10 @@ Position = tuple[int, int]  # in the merged order: a running maximum of time, an
 class _Cursor:
     """An open file, and those of its records that are read but not merged yet."""
 
-    def __init__(self, rank: int, path: Path, on_damage: Warn) -> None:
+    def __init__(self, rank: int, path: Path, on_damage: Warn, fingerprints: Fingerprints | None) -> None:
         self.rank = rank
         self.keys: Int64s = np.empty(0, np.int64)
-        self._file = CaptureFile(path, on_damage, _SMALL_READ_BYTES)
+        self._file = CaptureFile(path, on_damage, _SMALL_READ_BYTES, fingerprints)
         self._batches = self._file.batches()
         self._is_pipe = _is_pipe(path)
         self._records: Records
@@ -56,7 +57,9 @@ class _Cursor:
         return taken, keys
 
 
-def merged(paths: Sequence[Path], on_damage: Warn, batch_bytes: int) -> Iterator[Records]:
+def merged(
+    paths: Sequence[Path], on_damage: Warn, batch_bytes: int, fingerprints: Fingerprints | None = None
+) -> Iterator[Records]:
     """A file stays closed until the merge reaches its first packet, so rotated files cost no more than one."""
     waiting = sorted(((_first_time(path), rank, path) for rank, path in enumerate(reversed(paths))), reverse=True)
     cursors: list[_Cursor] = []
@@ -66,7 +69,7 @@ def merged(paths: Sequence[Path], on_damage: Warn, batch_bytes: int) -> Iterator
         horizon = min((cursor.reach for cursor in cursors), default=None)
         while waiting and (horizon is None or waiting[-1][:2] < horizon):
             _, rank, path = waiting.pop()
-            cursor = _Cursor(rank, path, on_damage)
+            cursor = _Cursor(rank, path, on_damage, fingerprints)
             if cursor.refill(min(share, _SMALL_READ_BYTES) if cursors else share):
                 cursors.append(cursor)
                 horizon = min(horizon or cursor.reach, cursor.reach)

@@ -20,10 +20,13 @@ _LONE_FRAGMENTS = "IP fragments of incomplete datagrams"
 class CaptureReader:
     """Iterable once. Several files are merged by time, and `Path("-")` is standard input."""
 
-    def __init__(self, paths: Sequence[Path], warn: Warn, batch_bytes: int = BATCH_BYTES) -> None:
+    def __init__(
+        self, paths: Sequence[Path], warn: Warn, batch_bytes: int = BATCH_BYTES, *, hashed: bool = False
+    ) -> None:
         if list(paths).count(STANDARD_INPUT) > 1:
             raise InputError("standard input can be read only once")
         self.summary = Summary()
+        self._fingerprints = self.summary.fingerprints if hashed else None
         self._warn = warn
         self._unreadable: set[str] = set()  # reasons for skipping frames that may have held TCP or UDP
         self._batches = self._read(paths, batch_bytes)
@@ -34,9 +37,9 @@ class CaptureReader:
     def _read(self, paths: Sequence[Path], batch_bytes: int) -> Iterator[PacketBatch]:
         finder = PacketFinder()
         for records in (
-            CaptureFile(paths[0], self._damaged, batch_bytes).batches()
+            CaptureFile(paths[0], self._damaged, batch_bytes, self._fingerprints).batches()
             if len(paths) == 1
-            else merged(paths, self._damaged, batch_bytes)
+            else merged(paths, self._damaged, batch_bytes, self._fingerprints)
         ):
             batch = finder.batch(records, self.summary.frames + 1)
             self._count_records(batch)

@@ -8,9 +8,11 @@ import sys
 import time
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
+from b3pcap.capture.fingerprint import Fingerprint, Fingerprints
 from b3pcap.errors import InputError
 
 STANDARD_INPUT = Path("-")
@@ -51,7 +53,8 @@ class _Rewound(io.RawIOBase):
 
 
 class Source:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, fingerprints: Fingerprints | None = None) -> None:
+        """Given `fingerprints`, the bytes are hashed as they are read, before decompression."""
         self.name = display_name(path)
         self.damage: str | None = None  # why the bytes ended early
         self.ended = False
@@ -64,7 +67,11 @@ class Source:
         except OSError as error:
             raise InputError(f"{self.name}: cannot be read: {error.strerror or error}") from None
         self._compression = next((name for magic, name in _COMPRESSIONS.items() if head.startswith(magic)), None)
-        self._read, errors = _decompressor(self._compression, _Rewound(head, self._file))
+        raw: io.RawIOBase = _Rewound(head, self._file)
+        self._fingerprint = None
+        if fingerprints is not None:
+            raw = self._fingerprint = fingerprints[path] = Fingerprint(display_name(Path(path.name)), raw)
+        self._read, errors = _decompressor(self._compression, raw)
         self._errors: tuple[type[Exception], ...] = (OSError, EOFError, *errors)
 
     def fill(self, buffer: memoryview) -> int:
@@ -84,6 +91,12 @@ class Source:
             filled += count
         return filled
 
+    def finish(self) -> None:
+        """Hashes the unread rest of a file. That of a damaged pipe might never come."""
+        if self._fingerprint is not None and not self._is_pipe:
+            with suppress(OSError):  # the fingerprint then says that it is not whole
+                self._fingerprint.finish()
+
     def close(self) -> None:
         self._file.close()
 
@@ -93,7 +106,9 @@ class Source:
         return os.name == "nt" or time.monotonic() > deadline or not select.select([self._file], [], [], 0.002)[0]
 
 
-def _decompressor(name: str | None, raw: _Rewound) -> tuple[Callable[[memoryview], int], tuple[type[Exception], ...]]:
+def _decompressor(
+    name: str | None, raw: io.RawIOBase
+) -> tuple[Callable[[memoryview], int], tuple[type[Exception], ...]]:
     """A function that reads some bytes into a buffer, and its own errors for damaged data."""
     stream = cast(BinaryIO, raw)
     if name is None:

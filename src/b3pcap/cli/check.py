@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from b3pcap.cli.options import output_format, reads_captures
 from b3pcap.cli.output import paint, write_lines, write_text_file
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from b3pcap.api.capture import Capture
 
 EXIT_CODES = {"pass": 0, "fail": 1, "incomplete": 3}
+_FORMATS_BY_EXTENSION = {".json": "json", ".xml": "junit", ".html": "html", ".htm": "html"}
 
 
 @click.command()
@@ -29,8 +31,13 @@ EXIT_CODES = {"pass": 0, "fail": 1, "incomplete": 3}
 @click.option("--session", multiple=True, metavar="ID", help="Look only at these sessions: a sessionID or a CompID.")
 @click.option("--price-offset", default="0", metavar="N", help="Add this to every price in the script.")
 @click.option("--qty-scale", default="1", metavar="N", help="Multiply every quantity in the script by this.")
-@output_format("text", "json")
-@click.option("-o", "--output", type=click.Path(path_type=Path, dir_okay=False), help="Write the report to this file.")
+@output_format("text", "json", "junit", "html")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path, dir_okay=False),
+    help="Write the report to this file. Without --format, .json, .xml or .html picks the format.",
+)
 @click.option("-v", "--verbose", is_flag=True, help="Show every step, with its messages.")
 def check(capture: "Capture", output_format: str, output: Path | None, verbose: bool, **request: Any) -> None:
     """Judge a capture against one of B3's certification scripts.
@@ -41,10 +48,13 @@ def check(capture: "Capture", output_format: str, output: Path | None, verbose: 
 
     gc.disable()  # a check only builds up, and the collector's passes would take a tenth of its time
     report = capture.check(**request)
+    if output and click.get_current_context().get_parameter_source("output_format") is ParameterSource.DEFAULT:
+        output_format = _FORMATS_BY_EXTENSION.get(output.suffix.lower(), output_format)
+    document = {"json": report.to_json, "junit": report.to_junit, "html": report.to_html}.get(output_format)
     if output:
-        write_text_file(output, report.to_json() if output_format == "json" else report.to_text(verbose), capture.paths)
-    elif output_format == "json":
-        write_lines([report.to_json()])
+        write_text_file(output, document() if document else report.to_text(verbose), capture.paths)
+    elif document:
+        write_lines([document()])
     else:
         write_lines(check_lines(report._outcome, report._summary, verbose, paint))
     sys.exit(EXIT_CODES[report.verdict])

@@ -9,7 +9,7 @@ from b3pcap.protocols.market_events import BookKind
 from b3pcap.report.columns import aligned, price
 from b3pcap.text import printable
 
-_KINDS = {BookKind.MBO: "by order", BookKind.MBP: "by price", BookKind.TOB: "top of book"}
+KINDS = {BookKind.MBO: "by order", BookKind.MBP: "by price", BookKind.TOB: "top of book"}
 
 
 def _price(entry: Entry) -> str | None:
@@ -46,7 +46,7 @@ def ladder_lines(books: Sequence[Book]) -> Iterator[str]:
     for index, book in enumerate(books):
         if index:
             yield ""
-        facts = ", ".join(filter(None, [f"id {book.security_id}", book.protocol, _KINDS.get(book.kind)]))
+        facts = ", ".join(filter(None, [f"id {book.security_id}", book.protocol, KINDS.get(book.kind)]))
         warning = "  STALE: the capture does not prove this book" if book.stale else ""
         yield f"{printable(book.name)} ({facts}){warning}"
         if not book.bids and not book.offers:
@@ -56,11 +56,11 @@ def ladder_lines(books: Sequence[Book]) -> Iterator[str]:
         label = "order" if by_order else "orders"
         headings = [label, "size", "bid", "offer", "size", label]
         pairs = zip_longest(book.bids, book.offers)
-        rows = ([*reversed(_cells(bid, by_order)), *_cells(offer, by_order)] for bid, offer in pairs)
+        rows = ([*reversed(entry_cells(bid, by_order)), *entry_cells(offer, by_order)] for bid, offer in pairs)
         yield from aligned(headings, rows, right=headings)
 
 
-def _cells(entry: Entry | None, by_order: bool) -> list[object]:
+def entry_cells(entry: Entry | None, by_order: bool) -> list[object]:
     if entry is None:
         return ["", "", ""]
     return [_price(entry) or "market", entry.size, entry.order_id if by_order else entry.orders]

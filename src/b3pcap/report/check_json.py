@@ -5,6 +5,7 @@ from typing import Any
 
 from b3pcap.capture.batch import Summary
 from b3pcap.conformance.outcome import REPORT_FORMAT_VERSION, Outcome
+from b3pcap.report.provenance import capture_records
 from b3pcap.version import VERSION
 
 
@@ -18,6 +19,7 @@ def check_record(outcome: Outcome, summary: Summary) -> dict[str, Any]:
         "edition": outcome.edition,
         "rules_digest": outcome.rules_digest,
         "b3pcap_version": VERSION,
+        "captures": capture_records(summary),
         "packets": summary.packets,
         "skipped": dict(sorted(summary.skipped.items())),
         "notes": list(outcome.notes),

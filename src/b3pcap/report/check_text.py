@@ -16,7 +16,7 @@ DISCLAIMER = "This is evidence from the wire. Only B3 certifies."
 _WIDTH = 120
 _MOST_LISTED = 5
 _MOST_MESSAGES = 24
-_LABELS = {
+LABELS = {
     "pass": "pass",
     "fail": "FAIL",
     "not_executed": "not executed",
@@ -25,7 +25,7 @@ _LABELS = {
     "not_applicable": "not applicable",
     "incomplete": "incomplete",
 }
-_LABEL_WIDTH = max(map(len, _LABELS.values()))
+_LABEL_WIDTH = max(map(len, LABELS.values()))
 
 
 def check_lines(outcome: Outcome, summary: Summary, verbose: bool, paint: Paint) -> Iterator[str]:
@@ -58,7 +58,7 @@ def verdict_reason(outcome: Outcome) -> str:
 
 def tally(scenario: ScenarioResult) -> str:
     counts = Counter[str](step.status for step in scenario.steps)
-    return ", ".join(f"{counts[status]} {label.lower()}" for status, label in _LABELS.items() if status in counts)
+    return ", ".join(f"{counts[status]} {label.lower()}" for status, label in LABELS.items() if status in counts)
 
 
 def _scenarios(outcome: Outcome, verbose: bool, paint: Paint) -> Iterator[str]:
@@ -66,7 +66,7 @@ def _scenarios(outcome: Outcome, verbose: bool, paint: Paint) -> Iterator[str]:
     title_width = max(len(each.title) for each in outcome.scenarios)
     for scenario in outcome.scenarios:
         status: str = scenario.status
-        label = paint(_LABELS[status].ljust(_LABEL_WIDTH), status)
+        label = paint(LABELS[status].ljust(_LABEL_WIDTH), status)
         details = tally(scenario) if status not in ("not_executed", "not_applicable") else ""
         if status == "not_executed" and any(step.id in outcome.lacking for step in scenario.steps):
             details = "required"
@@ -85,15 +85,15 @@ def _troubles(outcome: Outcome, paint: Paint) -> Iterator[str]:
 
 
 def _step(step: StepResult, verbose: bool, paint: Paint) -> Iterator[str]:
-    label = _LABELS[step.status]
+    label = LABELS[step.status]
     title = printable(step.title) + ("" if step.required else " (optional)")
     yield f"{printable(step.id)}  {paint(label, step.status)}  {title}"
     indent = " " * (len(step.id) + 2)
-    for line in _details(step, verbose):
+    for line in step_details(step, verbose):
         yield indent + printable(line)
 
 
-def _details(step: StepResult, verbose: bool) -> Iterator[str]:
+def step_details(step: StepResult, verbose: bool) -> Iterator[str]:
     if not step.evidence and not step.differences and step.status != "not_executed":
         yield step.reason
     if verbose:

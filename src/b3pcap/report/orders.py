@@ -7,6 +7,7 @@ from b3pcap.records import Record
 from b3pcap.report.columns import aligned, cell, price
 from b3pcap.times import clock, stamp
 
+TIMELINE_HEADINGS = ("time", "frame", "from", "seq", "event", "ClOrdID", "state", "details")
 _HEADINGS = ("time", "frame", "ClOrdID", "OrderID", "instrument", "side", "type", "validity")
 _AMOUNTS = ("qty", "price", "filled", "average", "leaves")
 
@@ -36,21 +37,28 @@ def order_lines(orders: Iterable[Record]) -> Iterator[str]:
 
 
 def timeline_lines(order: Record, events: Iterable[Record]) -> Iterator[str]:
+    yield from timeline_head(order)
+    yield ""
+    yield from aligned(TIMELINE_HEADINGS, timeline_rows(events), ("frame", "seq"))
+
+
+def timeline_head(order: Record) -> Iterator[str]:
     terms = (order["side"], order["qty"], _instrument(order), order["ord_type"], price(order["price"]), order["tif"])
     yield f"Order {cell(order['order_id'] or order['request_id'])}: " + " ".join(cell(term) for term in terms if term)
     yield f"Session {cell(order['session'])} ({order['protocol']}), from {stamp(order['first_time'])} in São Paulo"
     average = f" at {price(order['average_price'])} on average" if order["average_price"] else ""
     busted = f", {order['busted']} busted" if order["busted"] else ""
     yield f"State {order['state']}: {order['filled']} filled{average}{busted}"
-    yield ""
-    rows = (
+
+
+def timeline_rows(events: Iterable[Record]) -> Iterator[list[object]]:
+    return (
         [
             *(clock(event["time"], 6), event["frame"], "customer" if event["from_customer"] else "B3", event["seq"]),
             *(event["kind"], event["request_id"], event["state"], ", ".join(_details(event))),
         ]
         for event in events
     )
-    yield from aligned(["time", "frame", "from", "seq", "event", "ClOrdID", "state", "details"], rows, ("frame", "seq"))
 
 
 def _details(event: Record) -> Iterator[str]:

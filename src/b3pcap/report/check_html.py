@@ -1,0 +1,59 @@
+"""A check's outcome as HTML: a page to hand over, or a shorter piece for a notebook."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from b3pcap.capture.batch import Summary
+from b3pcap.conformance.outcome import Difference, Evidence, Outcome, StepResult
+from b3pcap.report.check_text import DISCLAIMER, LABELS, tally, verdict_reason
+from b3pcap.report.markup import render
+from b3pcap.report.provenance import capture_records, wireshark_filter
+from b3pcap.version import VERSION
+
+_MOST_MESSAGES = 100  # a step of a feed may rest on thousands
+
+
+class _Ladder(NamedTuple):
+    messages: Sequence[Evidence]
+    left_out: int
+    faulty: set[int]  # frames
+    filter: str | None
+
+
+def check_page(outcome: Outcome, summary: Summary) -> str:
+    return _render("page.html", outcome, summary)
+
+
+def check_piece(outcome: Outcome, summary: Summary) -> str:
+    return _render("report.html", outcome, summary)
+
+
+def _render(template: str, outcome: Outcome, summary: Summary) -> str:
+    counts = Counter[str](step.status for step in outcome.steps)
+    return render(
+        template,
+        outcome=outcome,
+        summary=summary,
+        captures=capture_records(summary),
+        version=VERSION,
+        reason=verdict_reason(outcome),
+        disclaimer=DISCLAIMER,
+        labels=LABELS,
+        counts={status: counts[status] for status in LABELS if counts[status]},
+        tally=tally,
+        ladder=_ladder,
+        troubled=_troubled,
+    )
+
+
+def _ladder(evidence: Sequence[Evidence], differences: Sequence[Difference] = ()) -> _Ladder:
+    differing = {each.frame for each in differences}
+    shown = [each for at, each in enumerate(evidence) if at < _MOST_MESSAGES or each.frame in differing]
+    frames = [*differing, *(each.frame for each in evidence)]
+    faulty = {each.frame for each in differences if not each.doubt and each.actual is not None}
+    return _Ladder(shown, len(evidence) - len(shown), faulty, wireshark_filter(frames) if frames else None)
+
+
+def _troubled(step: StepResult) -> bool:
+    return step.status in ("fail", "inconclusive") or any(other.status == "fail" for other in step.other_attempts)
