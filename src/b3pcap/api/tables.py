@@ -6,6 +6,8 @@ from typing import Protocol
 import pyarrow as pa
 
 from b3pcap.market.event_table import ORDER_EVENTS_SCHEMA, OrderEventTable
+from b3pcap.market.joins.schemas import JOIN_SCHEMAS
+from b3pcap.market.joins.tables import JoinTables
 from b3pcap.market.linking import Linked, Linker
 from b3pcap.market.market_tables import MARKET_SCHEMAS, MarketTables
 from b3pcap.market.orders import ORDERS_SCHEMA, OrderTable
@@ -23,6 +25,7 @@ DERIVED_SCHEMAS = {
     "order_events": ORDER_EVENTS_SCHEMA,
     **MARKET_SCHEMAS,
     "gaps": GAPS_SCHEMA,
+    **JOIN_SCHEMAS,
 }
 
 
@@ -43,18 +46,25 @@ def derived_batches(pipeline: Pipeline, names: Collection[str]) -> Iterator[tupl
     builders = {name: builder for name, builder in available.items() if name in names}
     stream = MarketStream(pipeline, detail=False)
     market = MarketTables(names) if MARKET_SCHEMAS.keys() & names else None
+    joins = JoinTables(pipeline, names) if JOIN_SCHEMAS.keys() & names else None
     for step in pipeline:
-        if market:
-            for protocol, piece in stream.feed(step):
+        for protocol, piece in stream.feed(step) if market or joins else ():
+            if market:
                 yield from market.feed(protocol, piece)
-        if builders and (rows := events.feed(step)) is not None:
+            if joins:
+                yield from joins.feed_market(protocol, piece)
+        if (builders or joins) and (rows := events.feed(step)) is not None:
             linked = linker.link(rows)
+            if joins:
+                joins.feed_orders(linked)
             for name, builder in builders.items():
                 yield from ((name, batch) for batch in builder.feed(linked))
     for name, builder in builders.items():
         yield from ((name, batch) for batch in builder.finish())
     if market:
         yield from market.finish()
+    if joins:
+        yield from joins.finish()
     if "gaps" in names:
         yield "gaps", gap_table(pipeline)
     if "flows" in names:

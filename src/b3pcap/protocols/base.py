@@ -4,13 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import pyarrow as pa
 
 from b3pcap.errors import Warn
 from b3pcap.transport.batch import Chunk, Datagrams, Flow, Int32s, Int64s
 from b3pcap.transport.reassembly import ALL_SETTLED
+
+if TYPE_CHECKING:
+    from b3pcap.protocols.multicast.arbiter import Watcher
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,6 +127,9 @@ class DatagramProtocol(ABC):
     def settled(self) -> int:
         """Nothing that is held back will get a place below this."""
         return ALL_SETTLED
+
+    def watch(self, watcher: "Watcher") -> None:  # noqa: B027
+        """Shows the watcher each feed's copy of the incremental streams."""
 
     def losses(self) -> Iterable[Loss]:
         return ()

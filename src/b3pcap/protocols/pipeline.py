@@ -1,8 +1,9 @@
 """One pass over a capture: packets to streams, and each stream to the protocol that it speaks."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,13 +14,14 @@ from b3pcap.protocols.datagram_routing import DatagramRouter, no_datagrams
 from b3pcap.protocols.entrypoint_binary import EntryPointBinary
 from b3pcap.protocols.entrypoint_fix import EntryPointFix
 from b3pcap.protocols.fix_undecided import UndecidedFix
+from b3pcap.protocols.multicast.arbiter import Numbering
 from b3pcap.protocols.recognition import NEVER, Recogniser
 from b3pcap.protocols.umdf_binary import UmdfBinary
 from b3pcap.protocols.umdf_conflated import UmdfConflated
 from b3pcap.protocols.umdf_fast import UmdfFast
 from b3pcap.protocols.umdf_replayer import UmdfReplayer
 from b3pcap.text import printable
-from b3pcap.transport.batch import Flow, Signals, TransportBatch
+from b3pcap.transport.batch import Datagrams, Flow, Signals, TransportBatch
 from b3pcap.transport.reassembly import Transport
 
 STREAM_PROTOCOLS: tuple[type[StreamProtocol], ...] = (
@@ -70,6 +72,11 @@ class Pipeline:
             return multicast.name
         verdict = self.recogniser.verdicts.get(flow.connection)
         return verdict.protocol.name if verdict and verdict.protocol and flow.bytes else None
+
+    def watch_feeds(self, watcher: Callable[[str, Datagrams, Numbering], None]) -> None:
+        """Shows the watcher each feed's copy of the multicast streams, with the name of their protocol."""
+        for each in self._multicast:
+            each.watch(partial(watcher, each.name))
 
     def losses(self) -> list[tuple[str, Loss]]:
         """What the multicast feeds lack, each with its protocol."""

@@ -33,20 +33,20 @@ class Selection:
         if self.flows:
             wanted &= np.isin(to_numpy(rows.column(2)), list(self.flows))
         if self.instruments:
-            wanted &= _mentions("", rows.to_struct_array(), strings([name.upper() for name in self.instruments]))
+            wanted &= mentions("", rows.to_struct_array(), strings([name.upper() for name in self.instruments]))
         return piece.where(wanted)
 
 
-def _mentions(name: str, array: pa.Array, instruments: pa.Array) -> NDArray[np.bool_]:
+def mentions(name: str, array: pa.Array, instruments: pa.Array) -> NDArray[np.bool_]:
     """The rows that name one of the instruments, at any depth."""
     import pyarrow.compute as pc
 
     found = np.zeros(len(array), np.bool_)
     if pa.types.is_struct(array.type):
         for field, member in zip(array.type, array.flatten(), strict=True):
-            found |= _mentions(field.name, member, instruments)
+            found |= mentions(field.name, member, instruments)
     elif pa.types.is_list(array.type):
-        found[to_numpy(array.value_parent_indices())[_mentions(name, array.flatten(), instruments)]] = True
+        found[to_numpy(array.value_parent_indices())[mentions(name, array.flatten(), instruments)]] = True
     elif name.lower() in _INSTRUMENT_FIELDS:
         found |= to_numpy(pc.is_in(pc.utf8_upper(array.cast(pa.string())), value_set=instruments))
     return found

@@ -10,7 +10,7 @@ from b3pcap.market.books.feed import COLUMNS, Feed, Mismatch, SessionFeed
 from b3pcap.market.books.history import History
 from b3pcap.market.books.multicast import MulticastFeed
 from b3pcap.market.books.replays import Replays
-from b3pcap.market.books.state import Trust
+from b3pcap.market.books.state import State, Trust
 from b3pcap.market.books.view import Book, entries
 from b3pcap.market.instruments import Instruments
 from b3pcap.protocols.market_events import ABSENT, BookKind
@@ -78,6 +78,11 @@ class Books:
 
     def every(self, kind: BookKind | None = None, depth: int | None = None) -> list[Book]:
         return self._books(None, kind, depth)
+
+    def by_order(self, protocol: str, security_id: int) -> State | None:
+        """The live state of an instrument's book by order, if that feed has one."""
+        held = self._feeds[protocol].held_of(security_id) if protocol in self._feeds else ()
+        return next((each.state for each in held if each.kind in (BookKind.MBO, BookKind.UNKNOWN)), None)
 
     def security_ids(self) -> set[int]:
         """Of the instruments that have a book."""

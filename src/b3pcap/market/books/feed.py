@@ -66,6 +66,10 @@ class Feed(ABC):
         """Applies the snapshot that was ahead of the incremental stream."""
         track.ahead = None
 
+    def held_of(self, security_id: int) -> Iterator[Held]:
+        """The books of one instrument."""
+        return (held for held in self.held({}) if held.security_id == security_id)
+
     @abstractmethod
     def channel(self, number: int, kind: int) -> Channel: ...
 

@@ -249,11 +249,15 @@ class MulticastFeed(Feed):
             track.state = proved
             track.base = start if self._is_fast and proved.trust != Trust.SOUND else None
 
-    def held(self, listed: Mapping[int, int]) -> Iterator[Held]:
+    def held_of(self, security_id: int) -> Iterator[Held]:
+        return (held for held in self.held({}, security_id) if held.security_id == security_id)
+
+    def held(self, listed: Mapping[int, int], only: int | None = None) -> Iterator[Held]:
         found: dict[tuple[int, int], State] = {}
         heard: dict[tuple[int, int], int] = {}
         for channel in sorted(self.channels.values(), key=lambda channel: channel.sent):
-            for security_id, track in channel.books.items():
+            for security_id in channel.books if only is None else channel.books.keys() & {only}:
+                track = channel.books[security_id]
                 if track.ahead is not None and track.ahead.as_of <= channel.high:
                     self.catch_up(track)
                 key = security_id, channel.kind

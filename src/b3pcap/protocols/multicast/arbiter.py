@@ -4,7 +4,7 @@ An item is a stretch of bytes with a number: a Binary UMDF packet, or a FAST mes
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,6 +33,9 @@ class Numbering(NamedTuple):
     version: Int64s  # another one is a restart
     seq: Int64s
     sent: Int64s  # shows a restart that keeps its version; 0 to rely on versions and RESTART items
+
+
+Watcher = Callable[[Datagrams, Numbering], None]  # sees every copy, as it arrives
 
 
 class Marks(NamedTuple):
@@ -67,6 +70,7 @@ class Released:
 
 class Arbiter:
     def __init__(self, warn: Warn, wait_ns: int = WAIT_NS, wait_items: int = WAIT_ITEMS) -> None:
+        self.watchers: list[Watcher] = []
         self._warn = warn
         self._has_warned = False
         self._sequencer = Sequencer(wait_ns, wait_items)
@@ -82,6 +86,8 @@ class Arbiter:
 
     def feed(self, items: Datagrams, numbering: Numbering, note: Int64s, final: bool) -> Released:
         """`note` is the caller's own number for each item. With `final`, nothing is waited for any longer."""
+        for watcher in self.watchers:
+            watcher(items, numbering)
         sequencer, held = self._sequencer, len(self._held_tickets)
         first_ticket = sequencer.arrived
         tickets, places = np.empty((2, held + len(note)), np.int64)

@@ -11,6 +11,7 @@ from b3pcap.codecs.sbe.model import Template
 from b3pcap.errors import Warn
 from b3pcap.protocols.base import DatagramProtocol, Definitions, Fault, Loss, Messages, MessageTable
 from b3pcap.protocols.market_events import ABSENT
+from b3pcap.protocols.multicast.arbiter import Watcher
 from b3pcap.protocols.umdf_binary import loops
 from b3pcap.protocols.umdf_binary.events import market_events
 from b3pcap.protocols.umdf_binary.layout_table import LayoutTable, Split
@@ -39,6 +40,9 @@ class UmdfBinary(DatagramProtocol):
 
     def settled(self) -> int:
         return self._sorter.arbiter.settled
+
+    def watch(self, watcher: Watcher) -> None:
+        self._sorter.arbiter.watchers.append(watcher)
 
     def losses(self) -> Iterable[Loss]:
         return self._sorter.arbiter.losses()

@@ -66,7 +66,7 @@ class Ordered(NamedTuple):
 class Ordering:
     def __init__(self, warn: Warn) -> None:
         self._streams = Streams()
-        self._arbiter = Arbiter(warn)
+        self.arbiter = Arbiter(warn)
         self._held_data, self._held_lengths = no_datagrams().data, np.empty(0, np.int64)
         self._restarts: set[tuple[int, int]] = set()  # flow and digest
         self._last_seq: dict[int, int] = {}  # by flow
@@ -74,7 +74,7 @@ class Ordering:
 
     @property
     def settled(self) -> int:
-        return min(self._streams.settled, self._arbiter.settled)
+        return min(self._streams.settled, self.arbiter.settled)
 
     def feed(self, whole: Whole, summary: Summary, final: bool) -> Ordered:
         ready, (stream, channel, book) = self._streams.feed(summary, final)
@@ -90,7 +90,7 @@ class Ordering:
         lengths, flows = length[at].astype(np.int32), ready.flow[at].astype(np.int32)
         items = Datagrams(data, offset[at], lengths, np.zeros_like(lengths), ready.frame[at], ready.time[at], flows)
         numbering = Numbering(role, channel[at], np.zeros_like(at), seq, np.maximum(ready.sent[at], 0))
-        return self._versioned(self._arbiter.feed(items, numbering, note, final))
+        return self._versioned(self.arbiter.feed(items, numbering, note, final))
 
     def _bytes_of(self, whole: Whole, count: int) -> tuple[Bytes, Int64s, Int64s]:
         """The bytes of the oldest messages. Those of the rest are kept."""
@@ -146,5 +146,5 @@ class Ordering:
         return Ordered(items, versions, np.array(mark_versions, np.int64), np.array(books, np.int64))
 
     def losses(self) -> Iterator[Loss]:
-        for loss in self._arbiter.losses():
+        for loss in self.arbiter.losses():
             yield loss._replace(version=max(0, bisect_right(self._joins.get(loss.channel, []), loss.frame) - 1))

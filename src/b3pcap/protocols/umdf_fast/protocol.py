@@ -11,6 +11,7 @@ from b3pcap.arrays import TIME, from_numpy
 from b3pcap.codecs.fast.decoder import Decoded, FastDecoder
 from b3pcap.errors import Warn
 from b3pcap.protocols.base import DatagramProtocol, Definitions, Fault, Loss, Messages, MessageTable
+from b3pcap.protocols.multicast.arbiter import Watcher
 from b3pcap.protocols.umdf_fast.framing import HEADER, Framer, Whole
 from b3pcap.protocols.umdf_fast.ordering import Ordered, Ordering
 from b3pcap.protocols.umdf_fast.tables import message_name, typed
@@ -67,6 +68,9 @@ class UmdfFast(DatagramProtocol):
 
     def settled(self) -> int:
         return self._ordering.settled
+
+    def watch(self, watcher: Watcher) -> None:
+        self._ordering.arbiter.watchers.append(watcher)
 
     def losses(self) -> Iterable[Loss]:
         return self._ordering.losses()

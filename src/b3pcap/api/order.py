@@ -1,0 +1,100 @@
+"""One order, with all that the capture tells of it."""
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from b3pcap.api.filters import Filter, Names
+from b3pcap.api.tables import DERIVED_SCHEMAS
+from b3pcap.arrays import from_numpy, to_numpy
+from b3pcap.errors import InputError
+from b3pcap.market.spool import Spool
+from b3pcap.market.timelines import timelines
+from b3pcap.records import Record, to_records
+from b3pcap.report.orders import timeline_lines
+
+if TYPE_CHECKING:
+    from b3pcap.api.capture import Capture
+
+_PRICES = ("price", "stop_price", "average_price")
+_JOINED = ("queue_positions", "public_fills", "latencies")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Order:
+    """From `Capture.order`. Each column of the `orders` table is an attribute; times are in nanoseconds since 1970."""
+
+    lifecycle: Record
+    events: pa.Table
+    _capture: "Capture"
+    _joined: dict[str, pa.Table] = field(default_factory=dict)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in DERIVED_SCHEMAS["orders"].names:
+            raise AttributeError(f"an order has no '{name}'")
+        value = self.lifecycle[name]
+        return Decimal(value) if name in _PRICES and value is not None else value
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.lifecycle]
+
+    def __repr__(self) -> str:
+        return "\n".join(timeline_lines(self.lifecycle, self._event_records()))
+
+    def _repr_html_(self) -> str:
+        from b3pcap.report.notebook import order_html
+
+        return order_html(self.lifecycle, self._event_records())
+
+    @property
+    def queue_positions(self) -> pa.Table:
+        """Its rows of that table. The first of these three that is asked for reads the capture again."""
+        return self._rows_of("queue_positions")
+
+    @property
+    def public_fills(self) -> pa.Table:
+        return self._rows_of("public_fills")
+
+    @property
+    def latencies(self) -> pa.Table:
+        return self._rows_of("latencies")
+
+    def _event_records(self) -> list[Record]:
+        return [event for rows in self.events.to_batches() for event in to_records(rows)]
+
+    def _rows_of(self, name: str) -> pa.Table:
+        if not self._joined:
+            found = [(table, _of_order(rows, self.order)) for table, rows in self._capture._derived(_JOINED)]
+            for each in _JOINED:
+                batches = [rows for table, rows in found if table == each and len(rows)]
+                self._joined[each] = pa.Table.from_batches(batches, DERIVED_SCHEMAS[each])
+        return self._joined[name]
+
+
+def _of_order(rows: pa.RecordBatch, number: int) -> pa.RecordBatch:
+    return rows.filter(from_numpy(to_numpy(rows["order"], -1) == number))
+
+
+def find_order(capture: "Capture", wanted_id: str | None, number: int | None, session: Names) -> Order:
+    if (wanted_id is None) == (number is None):
+        raise InputError("give an order's id, or its number in the `orders` table")
+    spools = {name: Spool(DERIVED_SCHEMAS[name]) for name in ("order_events", "orders")}
+    for table, rows in capture._derived(spools):
+        spools[table].add(None, rows)
+    if wanted_id is not None:
+        both = ((table, rows) for table, spool in spools.items() for rows in spool.read(None))
+        found = [order for order, _ in timelines(both, wanted_id)]
+    elif number is not None:
+        found = [order for rows in spools["orders"].read(None) for order in to_records(_of_order(rows, number))]
+    if sessions := Filter(None, None, None, session).sessions:
+        found = [order for order in found if order["session"] in sessions]
+    if not found:
+        asked = f"the id '{wanted_id}'" if number is None else f"the number {number}"
+        raise InputError(f"no order has {asked}. The `orders` table lists them all.")
+    if len(found) > 1:
+        choices = ", ".join(f"number={order['order']} (from frame {order['first_frame']})" for order in found[:10])
+        raise InputError(f"{len(found)} orders have the id '{wanted_id}'. Give the session, or in its place {choices}.")
+    events = [_of_order(rows, found[0]["order"]) for rows in spools["order_events"].read(None)]
+    return Order(found[0], pa.Table.from_batches(events, DERIVED_SCHEMAS["order_events"]).combine_chunks(), capture)

@@ -1,0 +1,125 @@
+"""Gathers both sides during one pass, and joins them at its end, since either may come first."""
+
+from collections import deque
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import from_numpy, is_valid, to_numpy
+from b3pcap.market.books import Books
+from b3pcap.market.event_table import ORDER_EVENTS_SCHEMA, OrderEventTable
+from b3pcap.market.instruments import Instruments
+from b3pcap.market.joins.answers import Answers
+from b3pcap.market.joins.echoes import Echoes
+from b3pcap.market.joins.fills import public_fills
+from b3pcap.market.joins.own import OwnOrders
+from b3pcap.market.joins.queues import Queues
+from b3pcap.market.joins.schemas import LATENCIES, PUBLIC_FILLS, QUEUE_POSITIONS, batched, latency_rows
+from b3pcap.market.joins.twins import Twins
+from b3pcap.market.linking import Linked
+from b3pcap.market.market_tables import MARKET_SCHEMAS, MarketTables
+from b3pcap.market.spool import Spool
+from b3pcap.protocols.market_events import ABSENT, MARKET_SCHEMA
+from b3pcap.protocols.pipeline import Pipeline
+
+# Until order entry shows, only this much of the feed is kept, so that a capture of the feed alone parks none of it.
+ROWS_BEFORE_ORDER_ENTRY = 1 << 18
+
+
+class JoinTables:
+    def __init__(self, pipeline: Pipeline, names: Collection[str]) -> None:
+        self._names = names
+        self._instruments, self._books = Instruments(), Books()
+        self._events, self._has_events = Spool(ORDER_EVENTS_SCHEMA), False
+        self._recent: deque[tuple[str, pa.RecordBatch]] = deque()
+        self._recent_rows = 0
+        self._feed, self._has_feed = Spool(MARKET_SCHEMA), False
+        self._parked: list[str] = []  # the protocol of each batch in `_feed`
+        self._trade_table, self._trades = MarketTables(["trades"]), Spool(MARKET_SCHEMAS["trades"])
+        self._twins = Twins(pipeline.flows)
+        if "latencies" in names:
+            pipeline.watch_feeds(self._twins.arrive)
+
+    def feed_orders(self, linked: Linked) -> None:
+        for events in OrderEventTable().feed(linked):
+            self._events.add(None, events)
+            self._has_events = True
+
+    def feed_market(self, protocol: str, rows: pa.RecordBatch) -> Iterator[tuple[str, pa.RecordBatch]]:
+        self._has_feed = True
+        self._instruments.learn_symbols(rows)
+        if "public_fills" in self._names:
+            for _, trades in self._trade_table.feed(protocol, rows):
+                self._trades.add(None, trades)
+        if "queue_positions" in self._names or "latencies" in self._names:
+            self._keep(protocol, rows)
+        return (("latencies", batch) for batch in self._twins.take())
+
+    def _keep(self, protocol: str, rows: pa.RecordBatch) -> None:
+        if self._has_events:
+            self._feed.add(len(self._parked), rows)
+            self._parked.append(protocol)
+            return
+        self._recent.append((protocol, rows))
+        self._recent_rows += len(rows)
+        # The newest batch may be of the very packets whose order entry is about to come.
+        while self._recent_rows - len(self._recent[0][1]) - len(rows) > ROWS_BEFORE_ORDER_ENTRY:
+            oldest = self._recent.popleft()
+            self._recent_rows -= len(oldest[1])
+            if "queue_positions" in self._names:
+                self._books.update(*oldest)
+
+    def finish(self) -> Iterator[tuple[str, pa.RecordBatch]]:
+        yield from (("latencies", batch) for batch in self._twins.take())
+        if not self._has_events:
+            return
+        own, symbols = OwnOrders(self._instruments), self._instruments.symbols
+        if self._has_feed:
+            own.learn(self._events.read(None))
+        if "latencies" in self._names:
+            yield from (("latencies", batch) for batch in self._latencies(own))
+        if "queue_positions" in self._names and own.owners:
+            queues = Queues(self._books, own.owners, symbols)
+            places = (place for piece in self._kept() for place in queues.feed(*piece))
+            yield from (("queue_positions", batch) for batch in batched(places, QUEUE_POSITIONS))
+        if "public_fills" in self._names and self._has_feed:
+            for _, trades in self._trade_table.finish():
+                self._trades.add(None, trades)
+            fills = public_fills(lambda: self._events.read(None), self._trades.read(None), own, symbols)
+            yield from (("public_fills", batch) for batch in batched(fills, PUBLIC_FILLS))
+
+    def _kept(self) -> Iterator[tuple[str, pa.RecordBatch]]:
+        yield from self._recent
+        for index, protocol in enumerate(self._parked):
+            yield from ((protocol, rows) for rows in self._feed.read(index))
+
+    def _latencies(self, own: OwnOrders) -> Iterator[pa.RecordBatch]:
+        echoes, answers = Echoes(own, self._instruments.symbols), Answers()
+        for piece in self._kept() if own.owners else ():
+            echoes.see(*piece)
+        for events in self._events.read(None):
+            requests, replies = answers.feed(events)
+            if len(requests):
+                yield self._to_answer(requests, replies)
+                if own.owners:
+                    yield from batched(echoes.latencies(requests, replies), LATENCIES)
+
+    def _to_answer(self, requests: pa.RecordBatch, answers: pa.RecordBatch) -> pa.RecordBatch:
+        ids = _first_given(*(rows["security_id"].view(pa.int64()) for rows in (requests, answers)))
+        defined = self._instruments.symbols_of(to_numpy(ids, ABSENT))
+        return latency_rows(
+            "request_to_answer",
+            len(requests),
+            **{name: requests[name] for name in ("frame", "time", "session", "protocol", "order")},
+            nanoseconds=from_numpy(to_numpy(answers["time"]) - to_numpy(requests["time"])),
+            symbol=_first_given(_first_given(requests["symbol"], answers["symbol"]), defined),
+            end_frame=answers["frame"],
+            request=requests["kind"],
+            security_id=ids,
+        )
+
+
+def _first_given(first: pa.Array, second: pa.Array) -> pa.Array:
+    at = np.arange(len(first)) + np.where(is_valid(first), 0, len(first))
+    return pa.concat_arrays([first, second]).take(from_numpy(at))

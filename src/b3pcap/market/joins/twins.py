@@ -1,0 +1,77 @@
+"""Times feed B against feed A, over the numbers that both brought."""
+
+from collections.abc import Iterator, Sequence
+from ipaddress import ip_address
+
+import numpy as np
+import pyarrow as pa
+
+from b3pcap.arrays import TIME, from_numpy
+from b3pcap.market.joins.schemas import latency_rows, repeated
+from b3pcap.market.keys import combined
+from b3pcap.protocols.multicast.arbiter import Numbering
+from b3pcap.protocols.multicast.sequencing import NUMBERED
+from b3pcap.transport.batch import Datagrams, Flow, Int64s
+
+MAX_REMEMBERED = 1 << 18  # items of each protocol
+
+_KEY, _FLOW, _FRAME, _TIME, _CHANNEL, _PAIRED = range(6)
+
+
+class Twins:
+    """Nothing on the wire names the feeds, so A is the one with the lower destination address."""
+
+    def __init__(self, flows: Sequence[Flow]) -> None:
+        self._flows = flows
+        self._recent: dict[str, Int64s] = {}
+        self._found: list[pa.RecordBatch] = []
+
+    def arrive(self, protocol: str, items: Datagrams, numbering: Numbering) -> None:
+        at = np.flatnonzero(numbering.role == NUMBERED)
+        if not len(at):
+            return
+        # The sending time tells apart the numberings of a feed that restarts with no new version.
+        key = combined(numbering.channel[at], numbering.version[at], numbering.seq[at], numbering.sent[at])
+        columns = [key, items.flow[at], items.frame[at], items.time[at], numbering.channel[at], np.zeros_like(key)]
+        seen = np.array(columns, np.int64)
+        if protocol in self._recent:
+            seen = np.concatenate([self._recent[protocol], seen], axis=1)
+        if (seen[_FLOW] != seen[_FLOW, 0]).any():
+            self._pair(protocol, seen)
+        self._recent[protocol] = seen[:, -MAX_REMEMBERED:].copy()
+
+    def take(self) -> Iterator[pa.RecordBatch]:
+        found, self._found = self._found, []
+        return iter(found)
+
+    def _pair(self, protocol: str, seen: Int64s) -> None:
+        """Pairs each number's first copy, once, with the first that another feed brought."""
+        _, firsts, group = np.unique(seen[_KEY], return_index=True, return_inverse=True)
+        first = firsts[group]
+        later = np.flatnonzero((seen[_FLOW] != seen[_FLOW, first]) & (seen[_PAIRED, first] == 0))
+        later = np.sort(later[np.unique(first[later], return_index=True)[1]])
+        if not len(later):
+            return
+        seen[_PAIRED, np.isin(first, first[later])] = 1
+        early, late = seen[:, first[later]], seen[:, later]
+        flows = sorted(np.union1d(early[_FLOW], late[_FLOW]).tolist(), key=self._address)
+        rank = np.zeros(max(flows) + 1, np.int64)
+        rank[flows] = np.arange(len(flows))
+        a_leads = rank[early[_FLOW]] < rank[late[_FLOW]]
+        a, b = np.where(a_leads, early, late), np.where(a_leads, late, early)
+        self._found.append(
+            latency_rows(
+                "feed_a_vs_b",
+                len(later),
+                frame=from_numpy(a[_FRAME]),
+                time=from_numpy(a[_TIME], TIME),
+                nanoseconds=from_numpy(b[_TIME] - a[_TIME]),
+                end_frame=from_numpy(b[_FRAME]),
+                channel=from_numpy(a[_CHANNEL]),
+                protocol=repeated(protocol, len(later)),
+            )
+        )
+
+    def _address(self, flow: int) -> tuple[bytes, int, int]:
+        host, _, port = self._flows[flow].dst.rpartition(":")
+        return ip_address(host.strip("[]")).packed, int(port), flow
