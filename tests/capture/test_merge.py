@@ -45,8 +45,8 @@ def test_rotated_files_in_any_order_are_open_one_at_a_time(tmp_path, monkeypatch
     open_now, most = set(), []
 
     class Watched(files.Source):
-        def __init__(self, path):
-            super().__init__(path)
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
             open_now.add(self)
             most.append(len(open_now))
 

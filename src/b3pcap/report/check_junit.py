@@ -20,7 +20,8 @@ def check_junit(outcome: Outcome, summary: Summary) -> str:
     _verdict(root, outcome, summary)
     _count(root)
     indent(root)
-    return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, "us-ascii").decode()
+    body: bytes = tostring(root, "us-ascii")
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + body.decode()
 
 
 def _step(suite: Element, step: StepResult, outcome: Outcome) -> None:
