@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
@@ -25,10 +25,12 @@ from b3pcap.protocols.flow_table import flow_table
 from b3pcap.protocols.layouts import UnifiedLayout
 from b3pcap.protocols.message_stream import Decoded, MessageStream
 from b3pcap.protocols.pipeline import Pipeline
+from b3pcap.records import Record
 from b3pcap.times import parse_time
 
 if TYPE_CHECKING:
     from b3pcap.api.order import Order
+    from b3pcap.api.packets import Packets
     from b3pcap.api.report import Report
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -79,6 +81,7 @@ class Capture:
         self._warned: set[str] = set()
         self._batch_bytes = batch_bytes
         self._pipeline: Pipeline | None = None
+        self._packets: Packets | None = None
         self._layouts: dict[str, set[pa.Schema]] | None = None
 
     def __repr__(self) -> str:
@@ -125,6 +128,20 @@ class Capture:
 
         return find_order(self, None if id is None else str(id), number, session)
 
+    def replay(
+        self,
+        *,
+        start: Moment = None,
+        end: Moment = None,
+        symbol: Names = None,
+        session: Names = None,
+        speed: float | None = None,
+    ) -> Iterator[Record]:
+        """Orders, trades, states and book changes in order, a dict each. See `b3pcap replay --help`."""
+        from b3pcap.api.replay import replay
+
+        return replay(self, Filter(start, end, symbol, session), speed)
+
     def book(
         self,
         symbol: str | int,
@@ -137,6 +154,10 @@ class Capture:
         """An instrument's book at a time or just after a frame, by default at the end. See `b3pcap book --help`."""
         instant = None if at is None else parse_time(str(at))
         return Book.of(BookQuery([str(symbol)], instant, frame, book, depth).answer(self._new_pass())[0])
+
+    def audit(self) -> pa.Table:
+        """Protocol faults, found with no script: the `findings` table."""
+        return self.table("findings")
 
     def check(
         self,
@@ -170,6 +191,13 @@ class Capture:
             )
         )
         return Report(checker.check(record(self._new_pass(hashed=True))), self._summary)
+
+    def packet(self, frame: int) -> Any:
+        """One frame as a scapy packet, with its credentials overwritten. Needs the `notebook` extra."""
+        from b3pcap.api.packets import Packets
+
+        self._packets = self._packets or Packets(self)
+        return self._packets.scapy_packet(frame)
 
     @property
     def _summary(self) -> Summary:
@@ -217,12 +245,14 @@ class Capture:
     def _pipe(self) -> Path | None:
         return next((path for path in self.paths if path == STANDARD_INPUT or path.is_fifo()), None)
 
-    def _new_pass(self, *, hashed: bool = False) -> Pipeline:
+    def _reader(self, *, hashed: bool = False) -> CaptureReader:
         if self._pipeline and (pipe := self._pipe()):
             name = "standard input" if pipe == STANDARD_INPUT else pipe
             raise InputError(f"{name} can be read only once, and this needs another pass: save the capture to a file")
-        reader = CaptureReader(self.paths, self._warn_once, self._batch_bytes, hashed=hashed)
-        self._pipeline = Pipeline(reader, self._definitions, self._warn_once)
+        return CaptureReader(self.paths, self._warn_once, self._batch_bytes, hashed=hashed)
+
+    def _new_pass(self, *, hashed: bool = False) -> Pipeline:
+        self._pipeline = Pipeline(self._reader(hashed=hashed), self._definitions, self._warn_once)
         return self._pipeline
 
     def _latest_pass(self) -> Pipeline:

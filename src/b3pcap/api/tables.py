@@ -5,6 +5,8 @@ from typing import Protocol
 
 import pyarrow as pa
 
+from b3pcap.conformance.audit.auditor import Auditor
+from b3pcap.conformance.audit.findings import FINDINGS_SCHEMA
 from b3pcap.market.event_table import ORDER_EVENTS_SCHEMA, OrderEventTable
 from b3pcap.market.joins.schemas import JOIN_SCHEMAS
 from b3pcap.market.joins.tables import JoinTables
@@ -25,6 +27,7 @@ DERIVED_SCHEMAS = {
     "order_events": ORDER_EVENTS_SCHEMA,
     **MARKET_SCHEMAS,
     "gaps": GAPS_SCHEMA,
+    "findings": FINDINGS_SCHEMA,
     **JOIN_SCHEMAS,
 }
 
@@ -47,14 +50,21 @@ def derived_batches(pipeline: Pipeline, names: Collection[str]) -> Iterator[tupl
     stream = MarketStream(pipeline, detail=False)
     market = MarketTables(names) if MARKET_SCHEMAS.keys() & names else None
     joins = JoinTables(pipeline, names) if JOIN_SCHEMAS.keys() & names else None
+    auditor = Auditor(pipeline) if "findings" in names else None
     for step in pipeline:
-        for protocol, piece in stream.feed(step) if market or joins else ():
+        if auditor:
+            auditor.step(step)
+        for protocol, piece in stream.feed(step) if market or joins or auditor else ():
+            if auditor:
+                auditor.market(protocol, piece)
             if market:
                 yield from market.feed(protocol, piece)
             if joins:
                 yield from joins.feed_market(protocol, piece)
-        if (builders or joins) and (rows := events.feed(step)) is not None:
+        if (builders or joins or auditor) and (rows := events.feed(step)) is not None:
             linked = linker.link(rows)
+            if auditor:
+                auditor.order_entry(linked)
             if joins:
                 joins.feed_orders(linked)
             for name, builder in builders.items():
@@ -65,6 +75,8 @@ def derived_batches(pipeline: Pipeline, names: Collection[str]) -> Iterator[tupl
         yield from market.finish()
     if joins:
         yield from joins.finish()
+    if auditor:
+        yield "findings", auditor.finish()
     if "gaps" in names:
         yield "gaps", gap_table(pipeline)
     if "flows" in names:

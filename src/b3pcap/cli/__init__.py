@@ -19,6 +19,9 @@ COMMANDS = {
     "decode": "Print the messages, readable or as JSON lines.",
     "orders": "List order lifecycles, or show one order's timeline.",
     "book": "Show order books at an instant.",
+    "replay": "Print orders, trades, states and book changes on one timeline.",
+    "extract": "Write a step's or an order's packets as pcapng, credentials overwritten.",
+    "audit": "Find protocol faults, with no script.",
     "rules": "List, show and lint the scripts' rule files.",
 }
 EXIT_BAD_INPUT = 2

@@ -1,0 +1,1 @@
+"""Finds protocol faults with no script."""

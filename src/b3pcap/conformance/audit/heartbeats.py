@@ -1,0 +1,84 @@
+"""Finds silences that outlast the heartbeat interval of an order-entry connection."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from b3pcap.conformance.audit.events import SECOND, Events, sender_of
+from b3pcap.conformance.audit.findings import Findings
+from b3pcap.protocols.base import Messages
+from b3pcap.protocols.order_events import Kind
+from b3pcap.records import Record, to_records
+from b3pcap.transport.batch import Flow
+
+# The messages that set the interval, its field, and the field's unit.
+_INTERVALS = {
+    "entrypoint-fix": (["A"], "HeartBtInt", SECOND),
+    "entrypoint-binary": (["Establish", "EstablishAck"], "keepAliveInterval", SECOND // 1000),
+}
+
+
+class Heartbeats:
+    def __init__(self, findings: Findings, flows: Sequence[Flow]) -> None:
+        self._findings, self._flows = findings, flows
+        self._intervals: dict[int, int] = {}  # by flow
+        self._last: dict[int, Record] = {}  # the latest message of each flow that owes heartbeats
+        self._over: set[int] = set()  # connections
+        self._heard: dict[int, Record] = {}  # by connection
+
+    def learn(self, messages: Messages) -> None:
+        if messages.protocol in _INTERVALS and len(messages.flow):
+            types, field, unit = _INTERVALS[messages.protocol]
+            for table in messages.tables(types):
+                for logon in to_records(table.rows):
+                    if isinstance(interval := logon.get(field), int) and interval > 0:
+                        self._intervals[logon["flow"]] = interval * unit
+
+    def feed(self, events: Events) -> None:
+        order = events.by_flow
+        # No allowance is below a second, so a message with close neighbours on both sides tells nothing.
+        busy = events["kind"][order] >= Kind.MESSAGE_REJECTED
+        near = np.zeros(len(order) + 1, np.bool_)
+        near[1:-1] = busy[1:] & busy[:-1] & (np.diff(events["flow"][order]) == 0)
+        near[1:-1] &= np.diff(events["time"][order]) < SECOND
+        ends = ~(near[:-1] & near[1:])
+        by_time = np.argsort(order[ends])
+        for row in events.records(order[ends][by_time], "place", near=near[:-1][ends][by_time]):
+            self._row(row)
+
+    def _row(self, row: Record) -> None:
+        kind, flow = row["kind"], row["flow"]
+        if kind == Kind.CONNECT or row["connection"] in self._over:
+            return
+        self._heard[row["connection"]] = row
+        if kind in (Kind.HOLE, Kind.UNREADABLE):
+            self._last.pop(flow, None)
+        elif kind in (Kind.CLOSE, Kind.LOGOUT):
+            self._over.add(row["connection"])
+            del self._heard[row["connection"]]
+            self._end(row)
+        else:
+            if not row["near"]:
+                self._judge(flow, row)
+            self._last[flow] = row
+
+    def finish(self) -> None:
+        for row in self._heard.values():
+            self._end(row)
+
+    def _end(self, row: Record) -> None:
+        for flow in (row["flow"], self._flows[row["flow"]].reverse):
+            if flow is not None:
+                self._judge(flow, row)
+
+    def _judge(self, flow: int, until: Record) -> None:
+        last, reverse = self._last.pop(flow, None), self._flows[flow].reverse
+        if last is None or flow not in self._intervals or reverse not in self._intervals:
+            return
+        interval = max(self._intervals[flow], self._intervals[reverse])
+        silence = until["time"] - last["time"]
+        if silence > interval + max(interval // 5, SECOND):
+            delayed = until["flow"] == flow and until["place"] != 2 * until["frame"]
+            message = f"silent for {silence / SECOND:.1f} s, with a heartbeat interval of {interval / SECOND:g} s"
+            party = "network" if delayed else sender_of(last)
+            self._findings.add("late-heartbeat", "warning", party, until | {"flow": flow}, message, [last["frame"]])

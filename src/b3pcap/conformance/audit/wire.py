@@ -1,0 +1,90 @@
+"""Audits what lies below the messages: TCP, spoilt bytes and lost datagrams."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from b3pcap.conformance.audit.findings import MAX_FRAMES, Findings, Party
+from b3pcap.conformance.audit.sequences import span
+from b3pcap.protocols.base import Fault
+from b3pcap.protocols.pipeline import Pipeline
+from b3pcap.transport.batch import Flow, Signal, Signals
+
+# Any other cause is a limit of the capture or of the decoder.
+_FAULT_RULES = {
+    "checksum": "bad-checksum",
+    **dict.fromkeys(("body-length", "message-length"), "bad-length"),
+    **dict.fromkeys(("framing", "msg-type", "field", "sequence-number"), "bad-framing"),
+}
+
+
+@dataclass(slots=True)
+class _Tally:
+    time: int
+    frames: list[int] = field(default_factory=list)
+    count: int = 0
+    size: int = 0
+
+
+def _sender(flow: Flow) -> Party:
+    is_client = flow.has_higher_port if flow.initiator is None else flow.initiator
+    return "customer" if flow.transport == "tcp" and is_client else "b3"
+
+
+class Wire:
+    def __init__(self, findings: Findings, pipeline: Pipeline) -> None:
+        self._findings, self._pipeline = findings, pipeline
+        self._tallies: dict[tuple[int, int], _Tally] = {}  # by flow and signal
+
+    def fault(self, fault: Fault) -> None:
+        flow, rule = self._pipeline.flows[fault.flow], _FAULT_RULES.get(fault.cause)
+        where = {"frame": fault.frame, "time": fault.time, "flow": fault.flow}
+        # After a hole, or with no handshake, the bytes may begin in mid-message.
+        adrift = flow.transport == "tcp" and (flow.missing_bytes or flow.initiator is None)
+        if rule is None or (fault.cause == "framing" and adrift):
+            self._findings.add("unreadable", "warning", "capture", where, fault.detail)
+        else:
+            self._findings.add(rule, "error", _sender(flow), where, fault.detail)
+
+    def signals(self, signals: Signals) -> None:
+        chosen = np.isin(signals.kind, [Signal.HOLE, Signal.RETRANSMISSION, Signal.ZERO_WINDOW])
+        columns = signals.flow, signals.kind, signals.frame, signals.time, signals.size
+        for flow, kind, frame, time, size in zip(*(column[chosen].tolist() for column in columns), strict=True):
+            tally = self._tallies.setdefault((flow, kind), _Tally(time))
+            tally.count += 1
+            tally.size += size
+            if len(tally.frames) < MAX_FRAMES:
+                tally.frames.append(frame)
+
+    def finish(self) -> None:
+        """Only now is it known which connections are B3's."""
+        flows, add = self._pipeline.flows, self._findings.add
+        spoken = {flow.connection for flow in flows if self._pipeline.protocol_of(flow)}
+        for (number, kind), tally in self._tallies.items():
+            flow, count, frames = flows[number], tally.count, tally.frames
+            if flow.connection not in spoken:
+                continue
+            where, way = {"frame": frames[0], "time": tally.time, "flow": number}, f"{flow.src} > {flow.dst}"
+            if kind == Signal.HOLE:
+                message = f"the capture lacks {tally.size} bytes of {way}"
+                add("capture-hole", "warning", "capture", where, message, frames, count)
+            elif kind == Signal.RETRANSMISSION:
+                add(
+                    "tcp-retransmission",
+                    "info",
+                    "network",
+                    where,
+                    f"{way} sent {tally.size} bytes again",
+                    frames,
+                    count,
+                )
+            else:
+                message = f"{flow.src} had no room for more bytes from {flow.dst}"
+                add("tcp-zero-window", "warning", _sender(flow), where, message, frames, count)
+        for protocol, loss in self._pipeline.losses():
+            where = {"frame": loss.frame, "time": loss.time}
+            message = f"{protocol} channel {loss.channel} lacks {span(loss.first, loss.last)}"
+            if loss.recovered:
+                add("feed-loss", "info", "network", where | {"flow": loss.flows[0]}, f"{message} on one feed")
+            else:
+                add("feed-loss", "warning", "network", where, f"{message} on every feed, or the capture dropped them")

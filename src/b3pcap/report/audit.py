@@ -1,0 +1,24 @@
+"""Prints audit findings."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from b3pcap.records import Record
+from b3pcap.report.columns import aligned
+from b3pcap.times import clock
+
+
+def finding_lines(findings: Sequence[Record]) -> Iterator[str]:
+    totals: Counter[str] = Counter()
+    for finding in findings:
+        totals[finding["severity"]] += finding["count"]
+    if findings:
+        headings = "frame", "time", "severity", "party", "rule", "count", "message"
+        timed = (each | {"time": each["time"] and clock(each["time"])} for each in findings)
+        yield from aligned(headings, ([each[name] for name in headings] for each in timed), right=("frame", "count"))
+        yield ""
+    yield f"errors: {totals['error']}, warnings: {totals['warning']}, info: {totals['info']}"
+
+
+def for_json(finding: Record) -> Record:
+    return {"time_ns" if name == "time" else name: value for name, value in finding.items()}
