@@ -57,6 +57,12 @@ def is_valid(array: pa.Array) -> NDArray[np.bool_]:
     return _unpacked(array.buffers()[0], array)
 
 
+def first_given(first: pa.Array, second: pa.Array) -> pa.Array:
+    """The first column, with the second's values for its nulls."""
+    at = np.arange(len(first)) + np.where(is_valid(first), 0, len(first))
+    return pa.concat_arrays([first, second]).take(from_numpy(at))
+
+
 def to_numpy(array: pa.Array, null: int = 0) -> NDArray[Any]:
     """A fixed-width column's values, with `null` for each null. Times give integers, and decimals their mantissas."""
     kind, data = array.type, array.buffers()[1]

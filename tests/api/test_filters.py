@@ -31,6 +31,12 @@ def test_the_start_is_included_and_the_end_is_not(story):
     assert not len(capture.table("trades", start=datetime(9999, 1, 1, tzinfo=UTC)))
 
 
+def test_a_time_of_day_keeps_its_date_while_another_pass_waits(story):
+    capture = story.talk.capture()
+    first, second = (capture.batches("trades", end=time_of(story, "our trade")) for _ in range(2))
+    assert sum(map(len, first)) == sum(map(len, second)) == 1
+
+
 def test_a_symbol_finds_orders_that_name_only_a_security_id_and_the_reverse(story):
     capture = story.talk.capture()
     for name in ("sym2", 2, ["SYM2", "NONE"]):

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from b3pcap.market.joins import tables
-from support import umdf
+from support import fast, fix, umdf
 from support.dialogue import DIALOGUES, BinaryDialogue, FixDialogue, opened, rows_of
 from support.fix_feed import logged_on
 from support.trading import OURS, Trading
@@ -127,6 +127,33 @@ def test_a_feed_by_position(tmp_path):
     emptied = b3.say("35=X|268=1|279=3|269=0|48=77|290=1")
     found = picked(talk.capture(), "queue_positions", "frame", "position", "size_ahead", "protocol")
     assert found == [(*row, "umdf-conflated") for row in [(shown, 3, 500), (moved, 2, 200), (emptied, None, None)]]
+
+
+def test_a_fast_feed(tmp_path):
+    talk, frames = FixDialogue(tmp_path), []
+
+    def publish(template, fields):
+        seq = len(frames) + 1
+        record = fast.Record(seq, fast.encode(template, {34: seq, 52: 20240531133000000 + seq, **fields}))
+        frames.append(min(talk.recording.udp(fast.join_records([record]), dst=umdf.ADDRESSES[each]) for each in "AB"))
+
+    def update(entry):
+        publish(158, {268: [{279: 0, 269: "0", 48: 7, 83: len(frames) + 1} | entry]})
+
+    update({270: "20", 271: 300, 37: "11", 290: 1})
+    talk.logon()
+    talk.say("order", id=1)
+    asked = len(talk.recording.packets)
+    update({270: "20", 271: 100, 37: "13", 290: 2})
+    talk.link.server.send(fix.edit(talk.make("accepted", id=1, order=900, secondary=13), {48: 7}))
+    update({279: 2, 37: "11", 290: 1})
+    update({269: "2", 270: "20", 271: 100, 1003: "71"})
+    talk.fill(900, 100, 100, 0, trade=71)
+    capture = talk.capture()
+    assert picked(capture, "queue_positions", "frame", "size_ahead") == [(frames[1], 300), (frames[2], 0)]
+    assert picked(capture, "public_fills", "trade_frame", "protocol") == [(frames[3], "umdf-fast")]
+    assert picked(capture, "latencies", "frame", "end_frame", kind="request_to_feed") == [(asked, frames[1])]
+    assert picked(capture, "latencies", "frame", "end_frame", kind="feed_a_vs_b") == [(at, at + 1) for at in frames]
 
 
 def test_the_feed_before_order_entry_is_not_kept_but_its_book_is(story, monkeypatch):

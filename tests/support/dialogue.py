@@ -99,7 +99,7 @@ class FixDialogue(Dialogue):
         types |= {"message_rejected": "j", "mass_cancel": "CA", "mass_cancel_report": "BZ"}
         tags = {"id": 11, "orig": 41, "order": 37, "exec": 17, "side": 54, "type": 40, "tif": 59, "qty": 38}
         tags |= {"price": 44, "stop": 99, "last_qty": 32, "last_price": 31, "cum": 14, "leaves": 151, "status": 39}
-        tags |= {"reason": 378, "ref_seq": 45, "ref_id": 379, "cross": 548, "secondary": 198, "trade": 6032, "text": 58}
+        tags |= {"reason": 378, "ref_seq": 45, "ref_id": 379, "cross": 548, "secondary": 198, "trade": 6032}
         fields = [(tags[key], value) for key, value in values.items() if key in tags]
         if "instrument" in values:
             fields.append((55, f"SYM{values['instrument']}"))

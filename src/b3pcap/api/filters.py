@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from b3pcap.api.tables import DERIVED_SCHEMAS
 from b3pcap.arrays import from_numpy, strings, to_numpy
+from b3pcap.capture.batch import Summary
 from b3pcap.errors import InputError, suggestion
 from b3pcap.market.keys import text_keys
 from b3pcap.market.spool import Spool
@@ -44,13 +45,15 @@ class Filter:
         self._start, self._end = _instant(start), _instant(end)
         self.symbols, self.sessions = [word.upper() for word in _words(symbol)], _words(session)
         self.instruments = set(self.symbols)  # and the other names that definitions give them
+        self._summary: Summary | None = None  # of its own pass, though others may begin meanwhile
 
     def __bool__(self) -> bool:
         return bool(self._start or self._end or self.symbols or self.sessions)
 
     def span(self, capture: "Capture") -> tuple[int, int]:
         """In nanoseconds, once the pass has begun."""
-        first, limit = capture._summary.first_time_ns or 0, (1 << 63) - 1
+        self._summary = self._summary or capture._summary
+        first, limit = self._summary.first_time_ns or 0, (1 << 63) - 1
         start = self._start.resolve(first) if self._start else -limit
         end = self._end.resolve(first) if self._end else limit
         if self._start and self._end and start > end:
@@ -85,7 +88,9 @@ class Filter:
                 raise InputError(f"the table '{name}' has no {what} to filter by")
         if self.symbols and name in ("orders", "order_events"):
             return self._narrowed(capture, self._of_orders(capture, name), by_instrument=False)
-        return self._narrowed(capture, (rows for _, rows in capture._derived([name])), bool(self.symbols))
+        batches = (rows for _, rows in capture._derived([name]))
+        self._summary = capture._summary
+        return self._narrowed(capture, batches, bool(self.symbols))
 
     def messages(self, capture: "Capture", batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         """The rows of a message table. Finding an instrument's other name or a session's flows takes its own pass."""

@@ -87,7 +87,7 @@ class MarketTables:
         self._names = [name for name in _TABLES if name in names]
         self._wants_instruments = "instruments" in names
         self._books = Books()
-        self._instruments = self._books.instruments
+        self.instruments = self._books.instruments
         self._spools: dict[str, Spool] = {}
         self._unnamed: set[int] = set()
         self._once = _TradesOnce()
@@ -98,8 +98,8 @@ class MarketTables:
         elif self._names and protocol in ("umdf-fast", "umdf-replayer"):  # the books know which replays are live
             self._books.update(protocol, rows)
         else:
-            self._instruments.learn(protocol, rows)
-        self._unnamed.difference_update([each for each in self._unnamed if each in self._instruments.symbols])
+            self.instruments.learn(protocol, rows)
+        self._unnamed.difference_update([each for each in self._unnamed if each in self.instruments.symbols])
         if not self._unnamed:
             yield from self._release()
         for source, batch, recovered in [
@@ -110,6 +110,16 @@ class MarketTables:
                 if len(chosen := self._chosen(name, source, batch, recovered)):
                     yield from self._emit(name, _converted(chosen, _TABLES[name].schema, source, recovered))
         self._books.recovered = []
+
+    def at_once(self, protocol: str, rows: pa.RecordBatch) -> Iterator[tuple[str, pa.RecordBatch, Int64s]]:
+        """As `feed`, but nothing waits for its symbol. Each batch comes with its rows' indices among those given."""
+        live = self._books.apply(protocol, rows).append_column("at", from_numpy(np.arange(len(rows))))
+        healed = [b.append_column("at", from_numpy(np.full(len(b), len(rows) - 1))) for b in self._books.recovered]
+        for source, batch, recovered in [(protocol, live, False), *(("umdf-fast", b, True) for b in healed)]:
+            for name in self._names:
+                if len(chosen := self._chosen(name, source, batch, recovered)):
+                    converted = _converted(chosen, _TABLES[name].schema, source, recovered)
+                    yield name, self._with_symbols(converted), to_numpy(chosen["at"])
 
     def _chosen(self, name: str, protocol: str, rows: pa.RecordBatch, recovered: bool) -> pa.RecordBatch:
         table = _TABLES[name]
@@ -132,7 +142,7 @@ class MarketTables:
             yield name, batch
 
     def _with_symbols(self, batch: pa.RecordBatch) -> pa.RecordBatch:
-        symbols = self._instruments.symbols_of(to_numpy(batch["security_id"], ABSENT))
+        symbols = self.instruments.symbols_of(to_numpy(batch["security_id"], ABSENT))
         return batch.set_column(batch.schema.get_field_index("symbol"), "symbol", symbols)
 
     def _release(self) -> Iterator[tuple[str, pa.RecordBatch]]:
@@ -147,7 +157,7 @@ class MarketTables:
                 found
                 | {"protocol": protocol, "type": found.get("text"), "depth": found.get("position")}
                 | {"last_action": _ACTIONS.get(found.get("code", ABSENT))}
-                for (protocol, _), found in self._instruments.definitions.items()
+                for (protocol, _), found in self.instruments.definitions.items()
             ]
             schema = MARKET_SCHEMAS["instruments"]
             at = schema.get_field_index("tick")

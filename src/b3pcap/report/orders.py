@@ -55,13 +55,13 @@ def timeline_rows(events: Iterable[Record]) -> Iterator[list[object]]:
     return (
         [
             *(clock(event["time"], 6), event["frame"], "customer" if event["from_customer"] else "B3", event["seq"]),
-            *(event["kind"], event["request_id"], event["state"], ", ".join(_details(event))),
+            *(event["kind"], event["request_id"], event["state"], ", ".join(details(event))),
         ]
         for event in events
     )
 
 
-def _details(event: Record) -> Iterator[str]:
+def details(event: Record) -> Iterator[str]:
     if event["copy_of"] is not None:
         yield "a repeat"
     if event["recovered"]:

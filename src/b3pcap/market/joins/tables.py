@@ -3,10 +3,9 @@
 from collections import deque
 from collections.abc import Collection, Iterator
 
-import numpy as np
 import pyarrow as pa
 
-from b3pcap.arrays import from_numpy, is_valid, to_numpy
+from b3pcap.arrays import first_given, from_numpy, to_numpy
 from b3pcap.market.books import Books
 from b3pcap.market.event_table import ORDER_EVENTS_SCHEMA, OrderEventTable
 from b3pcap.market.instruments import Instruments
@@ -106,20 +105,15 @@ class JoinTables:
                     yield from batched(echoes.latencies(requests, replies), LATENCIES)
 
     def _to_answer(self, requests: pa.RecordBatch, answers: pa.RecordBatch) -> pa.RecordBatch:
-        ids = _first_given(*(rows["security_id"].view(pa.int64()) for rows in (requests, answers)))
+        ids = first_given(*(rows["security_id"].view(pa.int64()) for rows in (requests, answers)))
         defined = self._instruments.symbols_of(to_numpy(ids, ABSENT))
         return latency_rows(
             "request_to_answer",
             len(requests),
             **{name: requests[name] for name in ("frame", "time", "session", "protocol", "order")},
             nanoseconds=from_numpy(to_numpy(answers["time"]) - to_numpy(requests["time"])),
-            symbol=_first_given(_first_given(requests["symbol"], answers["symbol"]), defined),
+            symbol=first_given(first_given(requests["symbol"], answers["symbol"]), defined),
             end_frame=answers["frame"],
             request=requests["kind"],
             security_id=ids,
         )
-
-
-def _first_given(first: pa.Array, second: pa.Array) -> pa.Array:
-    at = np.arange(len(first)) + np.where(is_valid(first), 0, len(first))
-    return pa.concat_arrays([first, second]).take(from_numpy(at))

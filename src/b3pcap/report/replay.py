@@ -1,0 +1,54 @@
+"""Shows one event of a replay as a line."""
+
+import json
+
+from b3pcap.records import Record
+from b3pcap.report.columns import cell, price
+from b3pcap.report.orders import details, for_json
+from b3pcap.text import printable
+from b3pcap.times import clock
+
+
+def json_line(event: Record) -> str:
+    return json.dumps({"sent_ns" if name == "sent" else name: value for name, value in for_json(event).items()})
+
+
+def text_line(event: Record) -> str:
+    instrument = cell(event["symbol"] or event["security_id"] or event.get("group"))
+    words = printable(" ".join(str(word) for word in _WORDS[event["source"]](event) if word))
+    return f"{clock(event['time'], 6)}  {event['frame']:>8}  {event['source']:<5}  {instrument:<12}  {words}"
+
+
+def _amount(event: Record) -> str:
+    return "@".join(str(part) for part in (event["size"], price(event["price"])) if part is not None)
+
+
+def _labelled(event: Record, **labels: str) -> list[str]:
+    return [f"{label} {event[name]}" for name, label in labels.items() if event[name] is not None]
+
+
+def _flags(event: Record, *names: str) -> list[str]:
+    return [f"({name})" for name in names if event[name]]
+
+
+def _order(event: Record) -> list[object]:
+    said = ["sent" if event["from_customer"] else "received", event["kind"], event["side"], ", ".join(details(event))]
+    return [*said, *_labelled(event, request_id="ClOrdID", secondary_order_id="id", state="now", session="session")]
+
+
+def _book(event: Record) -> list[object]:
+    change = [event["book"], event["action"], event["side"], _amount(event)]
+    best = [cell(price(event[name])) for name in ("best_bid", "best_offer")]
+    top = f"best {' / '.join(best)}" if best != ["-", "-"] else None
+    return [*change, *_labelled(event, order_id="id", level="level"), top, *_flags(event, "stale", "recovered")]
+
+
+def _trade(event: Record) -> list[object]:
+    return [_amount(event), *_labelled(event, trade_id="trade"), *_flags(event, "bust", "recovered")]
+
+
+def _state(event: Record) -> list[object]:
+    return [event["scope"], event["status"], event["event"], *_flags(event, "recovered")]
+
+
+_WORDS = {"order": _order, "book": _book, "trade": _trade, "state": _state}
