@@ -143,7 +143,7 @@ class _Statuses:
             sessions = {attempt.opening.session for attempt in run.attempts}
             found = self._matcher.hidden_by(step, sorted(sessions), since, until)
             finding = finding or (found if found and (due or found.hole) else None)
-        if all(run.scenario is not scenario for run in self._runs):
+        if scenario.any_time or all(run.scenario is not scenario for run in self._runs):
             finding = finding or self._hidden_whole(scenario, step)
         if finding:
             self._doubts[scenario, step.index] = finding
@@ -151,15 +151,13 @@ class _Statuses:
 
     def _hidden_whole(self, scenario: Scenario, step: Step) -> Finding | None:
         """On a feed, one lost message can hide a scenario; order entry has no session in which to look for one."""
-        earlier = self._script.scenarios[: self._script.scenarios.index(scenario)]
-        ends = [run.attempts[-1].end for run in self._runs if run.scenario in earlier and not run.scenario.any_time]
-        since = max(ends, default=-1.0)
-        found = self._matcher.hidden_by(step, (), since, NEVER if scenario.any_time else self._moved_on(since))
-        return (
-            found
-            if found and found.hole and (ends or scenario.required or scenario in self._preferences.named)
-            else None
-        )
+        at = self._script.scenarios.index(scenario)
+        firsts = {run.scenario: run for run in reversed(self._runs) if not (run.scenario.any_time or scenario.any_time)}
+        ends = [firsts[each].attempts[-1].end for each in self._script.scenarios[:at] if each in firsts]
+        starts = [firsts[each].attempts[0].opening.index for each in self._script.scenarios[at + 1 :] if each in firsts]
+        found = self._matcher.hidden_by(step, (), ends[-1] if ends else -1.0, starts[0] if starts else NEVER)
+        expected = ends or scenario.required or scenario in self._preferences.named
+        return found if found and found.hole and expected else None
 
 
 def _best_covered(results: dict[Step, StepResult], preferences: Preferences) -> tuple[str, str, tuple[str, ...]]:

@@ -239,7 +239,12 @@ class MarketDataMatcher:
         reach = max(until, following.opening.index if following else until) if not attempt.step.sends else until
         # What is subscribed, and what is on the book, rests on all that came before.
         stale = any(proof.event.facts.get("stale") for proof in attempt.proofs)
-        since = 0.0 if stale or problem.field is MARKET_DATA.fields["open"] else attempt.since
+        since = (
+            0.0
+            if stale
+            or (attempt.step.sends and certainty is not Certainty.RIGHT_UNLESS_HOLE and "key" in attempt.opening.facts)
+            else attempt.since
+        )
         if hole := self._hole(since, next_index(timeline.heard, reach), event):
             return Finding(problem, HOLE, hole)
         if stale and (problem.field is None or problem.field.derived):
