@@ -39,13 +39,20 @@ _FORMATS_BY_EXTENSION = {".json": "json", ".xml": "junit", ".html": "html", ".ht
     help="Write the report to this file. Without --format, .json, .xml or .html picks the format.",
 )
 @click.option("-v", "--verbose", is_flag=True, help="Show every step, with its messages.")
-def check(capture: "Capture", output_format: str, output: Path | None, verbose: bool, **request: Any) -> None:
+@click.option("--follow", is_flag=True, help="Show statuses as a pipe or a file grows. Ctrl-C prints the report.")
+def check(
+    capture: "Capture", output_format: str, output: Path | None, verbose: bool, follow: bool, **request: Any
+) -> None:
     """Judge a capture against one of B3's certification scripts.
 
     Exits 0 on a pass, 1 if a step failed, 3 if a required step is not proved, and 2 on bad input.
     """
     from b3pcap.report.check_text import check_lines
 
+    if follow:
+        from b3pcap.cli.follow import followed
+
+        capture = followed(capture, request)
     gc.disable()  # a check only builds up, and the collector's passes would take a tenth of its time
     report = capture.check(**request)
     if output and click.get_current_context().get_parameter_source("output_format") is ParameterSource.DEFAULT:

@@ -27,7 +27,7 @@ def end_at_doubtful_credentials(batch: Batch) -> tuple[Batch, list[int]]:
         for row in (batch.layout == layout).nonzero()[0].tolist():
             spans = batch.sections.spans[row, index:].tolist()
             secret, *rest = (batch.data[start : start + count * size].tobytes() for start, count, size in spans)
-            if any(rest) and not _is_json_object(secret) and not _is_address(rest[0]):
+            if any(rest) and not is_json_object(secret) and not is_address(rest[0]):
                 lengths[row] = spans[0][0] + len(secret) - batch.offsets[row]
                 cut.append(row)
     if cut:
@@ -35,14 +35,14 @@ def end_at_doubtful_credentials(batch: Batch) -> tuple[Batch, list[int]]:
     return batch, cut
 
 
-def _is_json_object(value: bytes) -> bool:
+def is_json_object(value: bytes) -> bool:
     try:
         return isinstance(json.loads(value.rstrip(b"\0").decode("latin-1")), dict)
     except (ValueError, RecursionError):
         return False
 
 
-def _is_address(value: bytes) -> bool:
+def is_address(value: bytes) -> bool:
     try:
         ip_address(value.decode("ascii"))
     except ValueError:

@@ -1,0 +1,107 @@
+"""A capture's packets with the credentials overwritten: one as a scapy packet, or many as pcapng."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+
+from b3pcap.capture.batch import NOT_A_PACKET, Route
+from b3pcap.capture.writer import PcapngWriter
+from b3pcap.errors import InputError
+from b3pcap.protocols.redaction.redactor import Redactor
+from b3pcap.text import printable
+from b3pcap.times import Instant
+from b3pcap.version import VERSION
+
+if TYPE_CHECKING:
+    from b3pcap.api.capture import Capture
+    from b3pcap.conformance.outcome import AttemptResult, StepResult
+
+Notes = dict[int, list[str]]  # by frame
+
+
+class Packets:
+    def __init__(self, capture: "Capture") -> None:
+        self._capture = capture
+        pipeline = capture._new_pass()
+        for _ in pipeline:
+            pass
+        self._summary = pipeline.reader.summary
+        feeds = {
+            Route(flow.transport, flow.src, flow.dst): protocol
+            for flow in pipeline.flows
+            if flow.transport == "udp" and (protocol := pipeline.protocol_of(flow))
+        }
+        self._redactor = Redactor(capture._reader(), feeds)
+
+    def scapy_packet(self, number: int) -> Any:
+        try:
+            import scapy.layers.inet6  # noqa: F401, as it registers Ethernet, IP and the rest
+            from scapy.config import conf
+        except ImportError:
+            raise InputError("packet() needs scapy: pip install 'b3pcap[notebook]'") from None
+        if not 1 <= number <= self._summary.frames:
+            raise InputError(f"there is no frame {number}: the capture has frames 1 to {self._summary.frames}")
+        for batch in self._capture._reader():
+            if (row := number - batch.first_frame) < len(batch) and batch.records.link_type[row] != NOT_A_PACKET:
+                frame = self._redactor.frame(batch, row)
+                packet = conf.l2types.num2layer.get(frame.link_type, conf.raw_layer)(frame.data)
+                packet.time, packet.wirelen = Decimal(frame.time).scaleb(-9), frame.original
+                return packet
+            if row < len(batch):
+                break
+        raise InputError(f"frame {number} is not a packet")
+
+    def between(self, since: Instant | None, until: Instant | None) -> set[int]:
+        start = self._summary.first_time_ns or 0
+        frames: set[int] = set()
+        for batch in self._capture._reader():
+            inside = np.ones(len(batch), np.bool_)
+            if since:
+                inside &= batch.records.time >= since.resolve(start)
+            if until:
+                inside &= batch.records.time < until.resolve(start)
+            frames.update((np.flatnonzero(inside) + batch.first_frame).tolist())
+        return frames
+
+    def write(self, file: BinaryIO, frames: set[int] | None, notes: Mapping[int, list[str]]) -> int:
+        """Writes these frames and the rest of their messages, or all for None. Returns the count."""
+        redactor, writer = self._redactor, PcapngWriter(file, f"b3pcap {VERSION}")
+        wanted = None if frames is None else np.array(sorted(redactor.completed(frames)), np.int64)
+        count = 0
+        for batch in self._capture._reader():
+            rows = np.flatnonzero(batch.records.link_type != NOT_A_PACKET)
+            for row in (rows if wanted is None else rows[np.isin(rows + batch.first_frame, wanted)]).tolist():
+                number = batch.first_frame + row
+                lines = [f"original frame {number}", *map(printable, dict.fromkeys(notes.get(number, ())))]
+                writer.write(redactor.frame(batch, row), "\n".join(lines))
+                count += 1
+        if size := redactor.blanked_stream_bytes:
+            self._capture._warn(f"{size:,} TCP bytes of the capture may hide credentials, and are blank in an extract")
+        if redactor.blanked_packets:
+            self._capture._warn(f"blanked {redactor.blanked_packets:,} IP fragments or packets of unknown protocols")
+        return count
+
+
+def step_notes(steps: Iterable["StepResult"]) -> Notes:
+    notes: Notes = defaultdict(list)
+    for step in steps:
+        attempts: list[StepResult | AttemptResult] = [step, *step.other_attempts]
+        for attempt in attempts:
+            label = f"{step.id} {attempt.status}" + ("" if attempt is step else " (another attempt)")
+            for evidence in attempt.evidence:
+                notes[evidence.frame].append(f"{label}: {evidence.summary}")
+            for difference in attempt.differences:
+                notes[difference.frame].append(f"{label}: {difference.subject}: {difference}")
+    return notes
+
+
+def order_notes(capture: "Capture", order_id: str) -> Notes:
+    from b3pcap.market.timelines import timelines
+
+    found = timelines(capture._derived(["order_events", "orders"]), order_id)
+    if not found:
+        raise InputError(f"no order has the id '{order_id}'. `b3pcap orders` lists them all.")
+    return {event["frame"]: [f"order {order_id}"] for _, events in found for event in events}

@@ -1,0 +1,88 @@
+"""`b3pcap extract`."""
+
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from b3pcap.cli.options import comma_separated, reads_captures, typed_time
+from b3pcap.errors import InputError
+from b3pcap.times import Instant
+
+if TYPE_CHECKING:
+    from b3pcap.api.capture import Capture
+
+
+@click.command()
+@reads_captures
+@click.option("-o", "--output", required=True, type=click.Path(path_type=Path, dir_okay=False), help="The pcapng file.")
+@click.option("--force", is_flag=True, help="Replace the file if it exists.")
+@click.option("--script", metavar="NAME|PATH", help="Add this script's verdicts as packet comments.")
+@click.option(
+    "--step", "steps", multiple=True, callback=comma_separated, metavar="ID,...", help="These steps' packets."
+)
+@click.option("--order", "orders", multiple=True, metavar="ID", help="This order's packets.")
+@click.option("--from", "since", callback=typed_time, metavar="TIME", help="Packets at or after this time.")
+@click.option("--to", "until", callback=typed_time, metavar="TIME", help="Packets before this time.")
+@click.option("--scenario", multiple=True, metavar="A1,B2", help="As for `check`, like the options below.")
+@click.option("--segment", metavar="equities|derivatives")
+@click.option("--access", metavar="dma|desk")
+@click.option("--book", metavar="mbo|mbp|tob")
+@click.option("--symbol", multiple=True, metavar="SYMBOL")
+@click.option("--session", multiple=True, metavar="ID")
+@click.option("--price-offset", metavar="N")
+@click.option("--qty-scale", metavar="N")
+def extract(
+    capture: "Capture",
+    output: Path,
+    force: bool,
+    steps: list[str],
+    orders: tuple[str, ...],
+    since: Instant | None,
+    until: Instant | None,
+    **request: Any,
+) -> None:
+    """Write the packets of a step, an order or a time window (default: all) as pcapng, credentials overwritten."""
+    from b3pcap.api.packets import Packets, order_notes, step_notes
+
+    request = {name: value for name, value in request.items() if value}
+    if (steps or request) and "script" not in request:
+        raise click.UsageError(f"--{'step' if steps else next(iter(request)).replace('_', '-')} needs --script")
+    if pipe := capture._pipe():
+        raise InputError(f"{pipe}: an extract takes several passes, so save the capture to a file first")
+    _check_output(output, force, capture.paths)
+    notes: dict[int, list[str]] = {}
+    frames: set[int] | None = set() if steps or orders else None
+    if request:
+        report = capture.check(**request)
+        notes = step_notes(report.steps)
+        frames = set(step_notes(map(report.step, steps))) if steps else frames
+    for order in orders:
+        of_order = order_notes(capture, order)
+        frames = (frames or set()) | set(of_order)
+        notes |= {frame: notes.get(frame, []) + lines for frame, lines in of_order.items()}
+    packets = Packets(capture)
+    if since or until:
+        window = packets.between(since, until)
+        frames = window if frames is None else frames & window
+    with tempfile.TemporaryDirectory(dir=output.parent, prefix=".b3pcap-") as folder:
+        partial = Path(folder, "partial")
+        with partial.open("wb") as file:
+            count = packets.write(file, frames, notes)
+        if not count:
+            raise InputError("no packet fits, so nothing is written")
+        _check_output(output, force, capture.paths)
+        partial.replace(output)
+    click.echo(f"wrote {count:,} packets to {output}", err=True)
+
+
+def _check_output(output: Path, force: bool, captures: tuple[Path, ...]) -> None:
+    if not output.parent.is_dir():
+        raise InputError(f"{output.parent}: no such folder")
+    if not output.exists():
+        return
+    if not output.is_file() or any(capture.samefile(output) for capture in captures):
+        raise InputError(f"{output}: this is the capture itself, or not a plain file; name another")
+    if not force:
+        raise InputError(f"{output}: it exists; --force replaces it")

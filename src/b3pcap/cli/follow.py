@@ -1,0 +1,110 @@
+"""`check --follow`: checks all that has come, again and again, until the pipes end or Ctrl-C."""
+
+import os
+import signal
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from b3pcap.api.capture import Capture
+from b3pcap.capture.source import STANDARD_INPUT
+from b3pcap.errors import InputError
+from b3pcap.text import printable
+
+_POLL_SECONDS = 0.1
+_LAST_BYTES_SECONDS = 0.5  # the writer gets the same Ctrl-C, and then flushes
+_READ_BYTES = 1 << 20
+
+
+class _Spool(threading.Thread):
+    """Copies a pipe to a file, so that its writer never waits for a check."""
+
+    def __init__(self, pipe: Path, folder: Path) -> None:
+        super().__init__(daemon=True)
+        self.path = Path(tempfile.mkdtemp(dir=folder), "standard input" if pipe == STANDARD_INPUT else pipe.name)
+        self.path.touch()
+        self.error: OSError | None = None
+        self._pipe = pipe
+        self._writing = threading.Lock()
+        self._frozen = False
+
+    def run(self) -> None:
+        try:
+            source = os.dup(sys.stdin.fileno()) if self._pipe == STANDARD_INPUT else self._pipe
+            with open(source, "rb", buffering=0) as pipe:  # noqa: PTH123, as it may be a descriptor
+                while data := pipe.read(_READ_BYTES):
+                    with self._writing:
+                        if self._frozen:
+                            return
+                        with self.path.open("ab") as file:
+                            file.write(data)
+        except OSError as error:
+            self.error = error
+
+    def freeze(self) -> None:
+        self.join(_LAST_BYTES_SECONDS)
+        with self._writing:
+            self._frozen = True
+        if self.error:
+            raise InputError(f"{self._pipe}: cannot be followed: {self.error.strerror}")
+
+
+class _Board:
+    """Prints the lines that have changed."""
+
+    def __init__(self, request: dict[str, Any]) -> None:
+        self._request = request
+        self._shown: dict[str, str] = {}
+
+    def update(self, capture: Capture) -> None:
+        try:
+            report = capture.check(**self._request)
+        except InputError as error:
+            if capture._pipeline is None:  # the options are at fault, which no packet will mend
+                raise
+            self._show("waiting", str(error) if capture._summary.packets else "no packet yet")
+            return
+        for step in report.steps:
+            if step.status in ("pass", "fail", "inconclusive") or step.id in self._shown:
+                self._show(step.id, step.status + (f": {step.reason}" if step.status != "pass" else ""))
+        passed = sum(step.status == "pass" for step in report.steps)
+        self._show("so far", f"{report.verdict}, {passed} of {len(report.steps)} steps passed")
+
+    def _show(self, subject: str, text: str) -> None:
+        if self._shown.get(subject) != text:
+            self._shown[subject] = text
+            click.echo(printable(f"{subject}: {text}"), err=True)
+
+
+def followed(capture: Capture, request: dict[str, Any]) -> Capture:
+    """The capture as it stands at the end, which can be read until the command returns."""
+    folder = Path(click.get_current_context().with_resource(tempfile.TemporaryDirectory(prefix="b3pcap-")))
+    spools = {path: _Spool(path, folder) for path in capture.paths if path == STANDARD_INPUT or not path.is_file()}
+    paths = tuple(spools[path].path if path in spools else path for path in capture.paths)
+    interrupts: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        interrupts.append(number)
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a second Ctrl-C gives up
+
+    before = signal.signal(signal.SIGINT, interrupt)
+    try:
+        for spool in spools.values():
+            spool.start()
+        board, checked, due = _Board(request), None, 0.0
+        while not interrupts and (not spools or any(spool.is_alive() for spool in spools.values())):
+            sizes, start = [path.stat().st_size for path in paths], time.monotonic()
+            if sizes != checked and start >= due:
+                board.update(Capture(paths, capture._definitions, lambda _: None))
+                checked, due = sizes, time.monotonic() + (time.monotonic() - start) / 2
+            time.sleep(_POLL_SECONDS)
+        for spool in spools.values():
+            spool.freeze()
+    finally:
+        signal.signal(signal.SIGINT, before)
+    return Capture(paths, capture._definitions, capture._warn)

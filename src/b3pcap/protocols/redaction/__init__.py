@@ -1,0 +1,1 @@
+"""Copies of packets with the credentials overwritten."""
