@@ -51,6 +51,12 @@ def ignored(talk):
     talk.place(3, 901)
 
 
+def ignored_long_before_a_hole(talk):
+    ignored(talk)
+    talk.link.server.lose(talk.make("cancelled", id=1, order=900))
+    talk.place(4, 902)
+
+
 def cut_off(talk):
     talk.say("order", id=2)
     talk.link.close()
@@ -84,7 +90,7 @@ def ended_id(talk):
 
 def chain_under_one_id(talk):
     talk.say("replace", id=1, orig=1, order=900, qty=200)
-    talk.say("replaced", id=1, orig=1, order=900, qty=200)
+    talk.say("replaced", id=1, orig=1, order=900, qty=200, cum=0, leaves=200)
 
 
 def wrong_leaves(talk):
@@ -126,6 +132,7 @@ PLAYS = {
     repeated_number: [("sequence-too-low", "error", "customer")],
     resent: [],
     ignored: [("unanswered-request", "error", "b3")],
+    ignored_long_before_a_hole: [*HIDDEN, ("unanswered-request", "error", "b3")],
     cut_off: [("unanswered-request", "warning", "network")],
     ends_early: [("unanswered-request", "info", "capture")],
     answer_not_captured: [*HIDDEN, ("unanswered-request", "warning", "capture")],
@@ -166,6 +173,13 @@ def test_resets_and_gap_fills(type, fields, rule, severity, tmp_path):
     talk = started(FixDialogue, tmp_path)
     talk.link.client.send(talk.message(type, True, fields))
     assert found(talk.capture()) == [(rule, severity, "customer")]
+
+
+def test_a_message_that_its_sender_breaks_off(tmp_path):
+    talk = started(FixDialogue, tmp_path)
+    talk.link.client.send(talk.message("0", True, seq=3)[:-7])
+    talk.place(2, 901)
+    assert found(talk.capture()) == [("bad-length", "error", "customer")]
 
 
 def test_not_applied(tmp_path):
@@ -269,13 +283,9 @@ def test_the_command_keeps_text_as_text_and_hides_credentials(format, tmp_path):
         assert {"rule", "severity", "frame", "message", "party"} <= json.loads(result.stdout)["findings"][0].keys()
 
 
-# The errors that a script asks for.
-ASKED = {}
-
-
 @pytest.mark.parametrize(
     "path", [*sorted(CASES.glob("*/full*.pcap.gz")), CASES / "market/umdf-binary.pcap.gz"], ids=lambda p: p.parent.name
 )
 def test_clean_runs_have_no_error(path):
-    errors = [each for each in found(opened(path)) if each[1] == "error"]
-    assert errors == ASKED.get(path.parent.name, [])
+    """Nothing that the scripts ask to be done wrong is an error: numbers skipped at a logon, and feed loss."""
+    assert [each for each in found(opened(path)) if each[1] == "error"] == []

@@ -32,7 +32,7 @@ class Auditor:
         for messages in step.messages:
             self._heartbeats.learn(messages)
             for fault in messages.faults:
-                self._wire.fault(fault)
+                self._wire.fault(fault, at_end=step.signals is None)
 
     def market(self, protocol: str, rows: pa.RecordBatch) -> None:
         self._books.feed(protocol, rows)

@@ -1,5 +1,6 @@
 """Finds the customer's requests that B3 never answered."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,6 +35,8 @@ class Requests:
             self._waiting = [row for row, done in zip(self._waiting, answered, strict=True) if not done]
         self._waiting += events.records(at[~_answered(events, *(events[name][at] for name in names))], "order name")
 
+        self._note_overdue(events)
+
         connections, last = np.unique(events["connection"][::-1], return_index=True)
         self._latest.update(zip(connections.tolist(), events["time"][::-1][last].tolist(), strict=True))
         for row in events.records(np.flatnonzero((kind == Kind.CLOSE) | (kind == Kind.LOGOUT)), ""):
@@ -41,6 +44,20 @@ class Requests:
         self._event = int(events["event"][-1])
         # The linker has forgotten these, so no answer can come.
         self._give_up(self._event - 2 * HORIZON)
+
+    def _note_overdue(self, events: Events) -> None:
+        """Marks B3's first message after an answer was due: a hole beyond it is no excuse."""
+        by_connection: dict[int, list[Record]] = defaultdict(list)
+        for row in self._waiting:
+            if "overdue" not in row:
+                by_connection[row["connection"]].append(row)
+        from_b3 = (events["sender"] & 1 == 0) & (events["kind"] >= Kind.NEGOTIATE)
+        for connection, rows in by_connection.items():
+            at = np.flatnonzero(from_b3 & (events["connection"] == connection))
+            due = np.searchsorted(np.maximum.accumulate(events["time"][at]), [row["time"] + PATIENCE for row in rows])
+            for row, index in zip(rows, due.tolist(), strict=True):
+                if index < len(at):
+                    row["overdue"] = int(events["event"][at[index]])
 
     def finish(self) -> None:
         self._give_up(self._event + 1)
@@ -58,7 +75,7 @@ class Requests:
         add, rule = self._findings.add, "unanswered-request"
         if reverse is None or not self._flows[reverse].packets:
             add(rule, "info", "capture", row, f"{what}: the capture lacks B3's direction")
-        elif self._blind.hide_b3(row["session"], row["event"], self._event):
+        elif self._blind.hide_b3(row["session"], row["event"], row.get("overdue", self._event)):
             add(rule, "warning", "capture", row, f"{what}: it may be among B3's messages that the capture lacks")
         elif waited >= PATIENCE:
             add(rule, "error", "b3", row, f"{what} in {waited / SECOND:.1f} s")

@@ -36,11 +36,13 @@ class Wire:
         self._findings, self._pipeline = findings, pipeline
         self._tallies: dict[tuple[int, int], _Tally] = {}  # by flow and signal
 
-    def fault(self, fault: Fault) -> None:
+    def fault(self, fault: Fault, at_end: bool) -> None:
         flow, rule = self._pipeline.flows[fault.flow], _FAULT_RULES.get(fault.cause)
         where = {"frame": fault.frame, "time": fault.time, "flow": fault.flow}
         # After a hole, or with no handshake, the bytes may begin in mid-message.
         adrift = flow.transport == "tcp" and (flow.missing_bytes or flow.initiator is None)
+        if fault.cause == "truncated" and flow.transport == "tcp" and not (adrift or at_end):
+            rule = "bad-length"
         if rule is None or (fault.cause == "framing" and adrift):
             self._findings.add("unreadable", "warning", "capture", where, fault.detail)
         else:
