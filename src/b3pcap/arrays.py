@@ -63,6 +63,12 @@ def first_given(first: pa.Array, second: pa.Array) -> pa.Array:
     return pa.concat_arrays([first, second]).take(from_numpy(at))
 
 
+def stacked(batches: Sequence[pa.RecordBatch]) -> pa.RecordBatch:
+    """One batch from one or more of the same schema. pyarrow 17 has no `concat_batches`."""
+    columns = zip(*(rows.columns for rows in batches), strict=True)
+    return pa.RecordBatch.from_arrays([pa.concat_arrays(parts) for parts in columns], schema=batches[0].schema)
+
+
 def to_numpy(array: pa.Array, null: int = 0) -> NDArray[Any]:
     """A fixed-width column's values, with `null` for each null. Times give integers, and decimals their mantissas."""
     kind, data = array.type, array.buffers()[1]

@@ -18,7 +18,8 @@ def test_tables_are_named_by_protocol_and_message(tmp_path):
     capture = b3pcap.open(str(talk.recording.write(talk.path)))
     messages = ["entrypoint-fix.ExecutionReport", "entrypoint-fix.NewOrderSingle"]
     market = ["instruments", "book_events", "trades", "states", "statistics", "news", "gaps"]
-    assert capture.tables == ["flows", "sessions", "orders", "order_events", *market, *messages]
+    both = ["findings", "queue_positions", "public_fills", "latencies"]
+    assert capture.tables == ["flows", "sessions", "orders", "order_events", *market, *both, *messages]
     for name in capture.tables:
         whole = capture.table(name)
         assert pa.Table.from_batches(capture.batches(name), whole.schema) == whole
@@ -29,7 +30,7 @@ def test_tables_are_named_by_protocol_and_message(tmp_path):
 
 def test_an_empty_capture_has_empty_tables(tmp_path):
     capture = b3pcap.open([Recording().write(tmp_path / "empty.pcap")])
-    assert [len(capture.table(name)) for name in capture.tables] == [0] * 11
+    assert [len(capture.table(name)) for name in capture.tables] == [0] * 15
     assert "average_price" in capture.table("orders").schema.names
 
 

@@ -48,6 +48,20 @@ def test_every_event_comes_once_in_the_order_of_the_wire(story, options, monkeyp
     assert [(event["frame"], event["source"]) for event in capture.replay()] == expected
 
 
+@pytest.mark.parametrize("rounds", [0, 12_000])
+def test_the_sides_stay_merged_when_the_feed_is_not_waiting_for_anything(tmp_path, rounds):
+    story = Trading(FixDialogue(tmp_path)).whole()
+    story.recording.time += 2 * 10**9
+    story.channel.heartbeat()
+    for number in range(rounds):
+        story.publish("offer", umdf.order, umdf.OFFER, "21", 1, 100 + number, on="A")
+        if number % 500 == 0:
+            story.talk.place(100 + number, 1000 + number)
+    frames = [event["frame"] for event in story.talk.capture(batch_bytes=50_000).replay()]
+    assert frames == sorted(frames)
+    assert len(frames) == 23 + rounds + rounds // 250
+
+
 def test_the_events_of_one_packet_keep_their_order(story):
     story.open().channel.send(
         umdf.delete(OURS, umdf.BID, 10),

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from b3pcap.arrays import first_given, from_numpy, to_numpy
+from b3pcap.arrays import first_given, from_numpy, stacked, to_numpy
 from b3pcap.market.event_table import OrderEventTable
 from b3pcap.market.instruments import Instruments
 from b3pcap.market.linking import Linker
@@ -15,6 +15,7 @@ from b3pcap.market.market_tables import MarketTables
 from b3pcap.protocols.event_stream import EventStream
 from b3pcap.protocols.market_stream import MarketStream
 from b3pcap.protocols.pipeline import Pipeline, Step
+from b3pcap.protocols.recognition import NEVER
 from b3pcap.records import Record, to_records
 from b3pcap.transport.batch import Int64s
 
@@ -37,6 +38,7 @@ class Timeline:
     def __init__(self, pipeline: Pipeline) -> None:
         self._events, self._linker = EventStream(pipeline, detail=False), Linker()
         self._stream, self._market = MarketStream(pipeline, detail=False), MarketTables(_SOURCES)
+        self._held: list[pa.RecordBatch] = []
 
     def feed(self, step: Step, choose: Chooser, define: Callable[[Instruments], None]) -> Iterator[Record]:
         """Each row that `choose` keeps, as a record of its table, with its `source`. `define` is told first."""
@@ -60,8 +62,12 @@ class Timeline:
             before += len(rows)
 
     def _order_runs(self, step: Step) -> Iterator[_Run]:
-        if (rows := self._events.feed(step)) is None:
+        if (rows := self._events.feed(step)) is not None:
+            self._held.append(rows)
+        # Once the packets end, order entry lets go of its last rows a step before the feed does.
+        if not self._held or (step.signals is not None and step.settled >= NEVER):
             return
+        rows, self._held = stacked(self._held), []
         linked = self._linker.link(rows)
         for events in OrderEventTable().feed(linked):
             at = to_numpy(events["event"]) - to_numpy(linked.rows["event"])[0]

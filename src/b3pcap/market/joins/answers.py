@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from b3pcap.arrays import from_numpy, is_valid, to_numpy
+from b3pcap.arrays import from_numpy, is_valid, stacked, to_numpy
 from b3pcap.market.linking import HORIZON
 
 _KEPT = ("event", "frame", "time", "kind", "symbol", "security_id", "session", "protocol", "order")
@@ -18,9 +18,7 @@ class Answers:
     def feed(self, events: pa.RecordBatch) -> tuple[pa.RecordBatch, pa.RecordBatch]:
         """From rows of `order_events`: some requests, and row for row their answers."""
         first_hand, from_customer = ~is_valid(events["copy_of"]), to_numpy(events["from_customer"])
-        requests = pa.concat_batches(
-            [*self._waiting, events.select(_KEPT).filter(from_numpy(first_hand & from_customer))]
-        )
+        requests = stacked([*self._waiting, events.select(_KEPT).filter(from_numpy(first_hand & from_customer))])
         asked, answers = to_numpy(requests["event"]), np.where(first_hand, to_numpy(events["answers"], -1), -1)
         _, request_at, answer_at = np.intersect1d(asked, answers, return_indices=True)
         still = asked >= to_numpy(events["event"])[-1] - 2 * HORIZON
