@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from scapy.layers.inet import fragment
+from scapy.layers.l2 import Ether
 
 from b3pcap.cli import main
 from b3pcap.protocols.redaction.messages import harmless_zlib_bytes, redacted
@@ -50,7 +52,10 @@ def test_a_split_secret_is_in_no_output(tmp_path, login, order):
     assert decoded(out) == decoded(path) and len(decoded(out)) == (len(order) > 1)
     capture = opened(path)
     assert not any(leaks(bytes(capture.packet(frame))) for frame in frames)
-    assert capture.packet(frames[0])["TCP"].dport == 9000
+    packet = capture.packet(frames[0])
+    mended = bytes(packet["TCP"])
+    del packet["TCP"].chksum
+    assert bytes(packet["TCP"]) == mended
     assert not leaks(str([capture.table(name).to_pydict() for name in capture.tables if "." in name]).encode())
     assert not leaks(run("check", path, "--script", "entrypoint", "-v").output.encode())
 
@@ -69,6 +74,17 @@ def test_a_compressed_stream_is_kept_up_to_its_first_secret():
     assert not leaks(zlib.decompressobj().decompress(data[: harmless_zlib_bytes(data)]))
     data = zlib.compress(fix.build("35=0|34=2"))
     assert harmless_zlib_bytes(data) == len(data)
+
+
+def test_ip_fragments_are_blanked_and_their_datagram_is_given_whole(tmp_path):
+    recording = Recording()
+    link = recording.connect()
+    for piece in fragment(Ether(link.client.lose(LOGON)), 48):
+        recording.add(bytes(piece))
+    path, out = recording.write(tmp_path / "in.pcap"), tmp_path / "out.pcapng"
+    assert "blanked" in run("extract", path, "-o", out).stderr
+    assert leaks(path.read_bytes()) and not leaks(out.read_bytes())
+    assert decoded(out) == decoded(path) != []
 
 
 def test_escapes_stay_text_in_a_comment(tmp_path):
