@@ -71,7 +71,9 @@ def _is_the_entry(entry, evidence):
 
 def _apply(fields, changes, adding=False):
     for tag, change in changes.items():
-        if tag in fields or adding:
+        if isinstance(fields.get(tag), list):
+            del fields[tag][-1]
+        elif tag in fields or adding:
             old, new = fields.get(tag), change(None if tag not in fields else str(fields[tag]))
             fields[tag] = type(old)(new) if isinstance(old, int | str) and new is not None else new
 

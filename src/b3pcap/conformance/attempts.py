@@ -17,6 +17,7 @@ TELLING_BONUS = 6.0
 PASS_BONUS = 5.0
 MISMATCH = 5.0
 UNSENT = 8.0
+MOST_IF_INEXACT = 20.0  # so that no step gives up its pass to make room for a near miss of many orders
 
 Bindings = Mapping[Name, tuple[Thread, ...]]
 
@@ -72,6 +73,7 @@ class Attempt:
         if self.holds and self.step.landmark:
             self.weight += TELLING
         self.gain += TELLING_BONUS * self.telling + PASS_BONUS * self.holds
+        self.gain = self.gain if self.exact else min(self.gain, MOST_IF_INEXACT)
         return self
 
 

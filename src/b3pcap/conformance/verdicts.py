@@ -156,7 +156,7 @@ class _Statuses:
         ends = [firsts[each].attempts[-1].end for each in self._script.scenarios[:at] if each in firsts]
         starts = [firsts[each].attempts[0].opening.index for each in self._script.scenarios[at + 1 :] if each in firsts]
         found = self._matcher.hidden_by(step, (), ends[-1] if ends else -1.0, starts[0] if starts else NEVER)
-        expected = ends or scenario.required or scenario in self._preferences.named
+        expected = ends or scenario.any_time or scenario.required or scenario in self._preferences.named
         return found if found and found.hole and expected else None
 
 
