@@ -43,13 +43,18 @@ class CaptureWarning(UserWarning):
 def open(
     paths: Paths, *more: str | os.PathLike[str], schema: Paths = (), dictionary: Paths = (), templates: Paths = ()
 ) -> "Capture":
-    """Opens one capture file, or several that are merged by time. "-" is standard input.
+    """Opens one capture file, or several that are merged by time, or the folder of an export. "-" is standard input.
 
     Nothing is read until a table is asked for. `schema` (SBE), `dictionary` (FIX) and `templates` (FAST) name B3's
     XML files, which take precedence over the built-in layouts.
     """
     definitions = Definitions(_paths(schema), _paths(dictionary), _paths(templates))
-    return Capture(_paths(paths) + _paths(more), definitions, _warn)
+    given = _paths(paths) + _paths(more)
+    if len(given) == 1 and given[0] != STANDARD_INPUT and (given[0] / "_b3pcap").is_dir():
+        from b3pcap.api.export.reading import ExportedCapture
+
+        return ExportedCapture(given[0], _warn)
+    return Capture(given, definitions, _warn)
 
 
 def _paths(given: Paths) -> tuple[Path, ...]:

@@ -1,6 +1,6 @@
 """Feeds any number of derived tables from one pass."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Protocol
 
 import pyarrow as pa
@@ -18,7 +18,7 @@ from b3pcap.protocols.event_stream import EventStream
 from b3pcap.protocols.flow_table import FLOWS_SCHEMA, flow_table
 from b3pcap.protocols.gap_table import GAPS_SCHEMA, gap_table
 from b3pcap.protocols.market_stream import MarketStream
-from b3pcap.protocols.pipeline import Pipeline
+from b3pcap.protocols.pipeline import Pipeline, Step
 
 DERIVED_SCHEMAS = {
     "flows": FLOWS_SCHEMA,
@@ -38,7 +38,9 @@ class _Builder(Protocol):
     def finish(self) -> Iterator[pa.RecordBatch]: ...
 
 
-def derived_batches(pipeline: Pipeline, names: Collection[str]) -> Iterator[tuple[str, pa.RecordBatch]]:
+def derived_batches(
+    pipeline: Pipeline, names: Collection[str], on_step: Callable[[Step], None] | None = None
+) -> Iterator[tuple[str, pa.RecordBatch]]:
     """The batches of these tables, each with its table's name, as soon as they are final."""
     events, linker = EventStream(pipeline, detail=False), Linker()
     available: dict[str, _Builder] = {
@@ -52,6 +54,8 @@ def derived_batches(pipeline: Pipeline, names: Collection[str]) -> Iterator[tupl
     joins = JoinTables(pipeline, names) if JOIN_SCHEMAS.keys() & names else None
     auditor = Auditor(pipeline) if "findings" in names else None
     for step in pipeline:
+        if on_step:
+            on_step(step)
         if auditor:
             auditor.step(step)
         for protocol, piece in stream.feed(step) if market or joins or auditor else ():

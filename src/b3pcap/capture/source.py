@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from b3pcap.capture.fingerprint import Fingerprint, Fingerprints
+from b3pcap.capture.progress import WATCHER
 from b3pcap.errors import InputError
 
 STANDARD_INPUT = Path("-")
@@ -39,13 +40,17 @@ class _Rewound(io.RawIOBase):
     def __init__(self, head: bytes, rest: io.RawIOBase) -> None:
         self._head = head
         self._rest = rest
+        self._watcher = WATCHER.get()
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         if not self._head:
-            return self._rest.readinto(buffer) or 0
+            count = self._rest.readinto(buffer) or 0
+            if self._watcher:
+                self._watcher(count)
+            return count
         count = min(len(buffer), len(self._head))
         memoryview(buffer).cast("B")[:count] = self._head[:count]
         self._head = self._head[count:]

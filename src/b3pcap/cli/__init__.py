@@ -21,6 +21,7 @@ COMMANDS = {
     "book": "Show order books at an instant.",
     "replay": "Print orders, trades, states and book changes on one timeline.",
     "extract": "Write a step's or an order's packets as pcapng, credentials overwritten.",
+    "export": "Write every table as Parquet, Arrow or CSV.",
     "audit": "Find protocol faults, with no script.",
     "rules": "List, show and lint the scripts' rule files.",
 }

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from b3pcap.cli.options import output_format, reads_captures, warn
+from b3pcap.cli.many import for_each_unit, job_options
+from b3pcap.cli.options import output_format, reads_captures
 from b3pcap.cli.output import write_lines
+from b3pcap.text import printable
 
 if TYPE_CHECKING:
     from b3pcap.api.capture import Capture
@@ -14,15 +16,28 @@ if TYPE_CHECKING:
 @click.command()
 @reads_captures
 @output_format("text", "json")
-def audit(capture: "Capture", output_format: str) -> None:
-    """Find protocol faults, with no script. Exits with 1 if any is an error. Times are São Paulo's."""
-    from b3pcap.records import to_records
+@job_options
+def audit(capture: "Capture", output_format: str, jobs: int, scheduler: str | None) -> None:
+    """Find protocol faults, with no script. Exits with 1 if any is an error. Times are São Paulo's.
+
+    CAPTURE may be a folder, whose files are audited by channel and day.
+    """
+    from b3pcap.api.jobs import findings_of
     from b3pcap.report.audit import finding_lines, for_json
     from b3pcap.report.columns import json_list
 
-    findings = [finding for batch in capture.batches("findings") for finding in to_records(batch)]
-    if capture._flows["protocol"].null_count == len(capture._flows):
-        warn("the capture has no B3 traffic, so nothing was audited")
-    write_lines(json_list("findings", map(for_json, findings)) if output_format == "json" else finding_lines(findings))
-    if any(finding["severity"] == "error" for finding in findings):
+    by_unit = for_each_unit(findings_of, capture, jobs, scheduler)
+    of_folders = list(by_unit) != [capture.paths]
+    if output_format == "json":
+        records = (
+            for_json(finding) | ({"captures": list(map(str, unit))} if of_folders else {})
+            for unit, findings in by_unit.items()
+            for finding in findings
+        )
+        write_lines(json_list("findings", records))
+    else:
+        for unit, findings in by_unit.items():
+            heading = [printable(f"== {', '.join(map(str, unit))}")] if of_folders else []
+            write_lines([*heading, *finding_lines(findings)])
+    if any(finding["severity"] == "error" for findings in by_unit.values() for finding in findings):
         click.get_current_context().exit(1)

@@ -1,0 +1,1 @@
+"""Writes a capture's tables as files, and reads them back."""

@@ -1,0 +1,151 @@
+"""Exports one unit of work in one pass, and gives its files their final names only when all are whole."""
+
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+from collections import defaultdict
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from b3pcap.api.capture import Capture
+from b3pcap.api.export.manifest import Manifest, TableFile, manifests
+from b3pcap.api.export.staging import StagedTable, Staging
+from b3pcap.api.tables import DERIVED_SCHEMAS, derived_batches
+from b3pcap.errors import InputError, suggestion
+from b3pcap.protocols.message_stream import Decoded, MessageStream
+from b3pcap.protocols.pipeline import DATAGRAM_PROTOCOLS, STREAM_PROTOCOLS, Step
+from b3pcap.times import stamp
+from b3pcap.version import VERSION
+
+_HEAD_BYTES = 64 << 10
+_PROTOCOLS = sorted({each.name for each in STREAM_PROTOCOLS} | {each.name for each in DATAGRAM_PROTOCOLS})
+
+
+@dataclass(frozen=True)
+class Export:
+    """What to write. Calling it with a capture gives the part's manifest, and whether it had to be written."""
+
+    folder: Path
+    format: str = "parquet"
+    tables: tuple[str, ...] = ()  # names of tables or of protocols; none means all
+    force: bool = False
+
+    def __post_init__(self) -> None:
+        for name in self.tables:
+            if name not in DERIVED_SCHEMAS and name.partition(".")[0] not in _PROTOCOLS:
+                raise InputError(f"there is no table '{name}'. {suggestion(name, [*DERIVED_SCHEMAS, *_PROTOCOLS])}")
+
+    def __call__(self, capture: Capture) -> tuple[Manifest, bool]:
+        piped = capture._pipe() is not None
+        heads = [] if piped else [_head(path) for path in capture.paths]
+        name = "pipe" if piped else f"{_safe(capture.paths[0].name.partition('.')[0])[:80]}-{heads[0][:8]}"
+        part = Manifest(name, self.format, heads, {} if piped else self._request(capture), None, 0, [], {})
+        if not piped:
+            for old in manifests(self.folder):
+                whole = old.complete and all(file.is_in(self.folder) for file in old.tables.values())
+                if whole and _same_work(old, part) and not self.force:
+                    return old, False
+            self._replaced_by(part)
+        scratch = self._scratch(name, piped)
+        try:
+            with closing(Staging(scratch, self.format)) as staging:
+                self._stream(capture, staging)
+                staged = staging.finish()
+            part = self._described(part, capture, staged)
+            self._publish(part, staged, scratch)
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno else error
+            raise InputError(f"{self.folder}: cannot write the export: {cause}. Run it again to finish.") from None
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+        return replace(part, complete=True), True
+
+    def _request(self, capture: Capture) -> dict[str, Any]:
+        own = capture._definitions
+        paths = (*capture.paths, *own.schemas, *own.dictionaries, *own.templates)
+        files = [[path.name, path.stat().st_size, path.stat().st_mtime_ns] for path in paths]
+        return {"b3pcap": VERSION, "files": files, "tables": sorted(set(self.tables))}
+
+    def _scratch(self, name: str, piped: bool) -> Path:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        prefix = f".partial.{name}."
+        for left in () if piped else self.folder.glob(f"{prefix}*"):  # another pipe's may still be in use
+            shutil.rmtree(left, ignore_errors=True)
+        return Path(tempfile.mkdtemp(prefix=prefix, dir=self.folder))
+
+    def _stream(self, capture: Capture, staging: Staging) -> None:
+        derived = [name for name in DERIVED_SCHEMAS if not self.tables or name in self.tables]
+        wanted = set(self.tables) - set(derived)
+        types = {name.partition(".")[2] for name in wanted}
+        messages = MessageStream(types if self.tables and "" not in types else None)
+
+        def add_messages(step: Step) -> None:
+            by_table: dict[str, list[Decoded]] = defaultdict(list)
+            for piece in messages.feed(step) if wanted or not self.tables else ():
+                if not self.tables or piece.table in wanted or piece.protocol in wanted:
+                    by_table[piece.table].append(piece)
+            for table, pieces in by_table.items():
+                staging.add_messages(table, pieces)
+
+        for name in derived:
+            staging.declare(name, DERIVED_SCHEMAS[name])
+        for name, rows in derived_batches(capture._new_pass(), derived, add_messages):
+            staging.add_rows(name, rows)
+
+    def _described(self, part: Manifest, capture: Capture, staged: dict[str, StagedTable]) -> Manifest:
+        start = capture._summary.first_time_ns
+        name = part.name if part.heads else f"pipe-{start or 0}"
+        tables: dict[str, TableFile] = {}
+        for table, file in sorted(staged.items()):
+            protocol, _, short = table.partition(".") if "." in table else ("derived", "", table)
+            path = f"{protocol}/{_safe(short)}/date={stamp(start or 0)[:10]}/{name}.{self.format}"
+            if any(path.casefold() == other.path.casefold() for other in tables.values()):
+                path = path.replace("/date=", f"-{len(tables)}/date=")  # some file systems ignore case
+            tables[table] = TableFile(path, file.rows, file.path.stat().st_size, TableFile.encoded(file.schema))
+        packets, warnings = capture._summary.packets, sorted(capture._warned)
+        return replace(part, name=name, first_time_ns=start, packets=packets, warnings=warnings, tables=tables)
+
+    def _replaced_by(self, part: Manifest) -> list[Manifest]:
+        """The earlier parts that hold any of these captures, and would double their rows if they stayed."""
+        earlier = [old for old in manifests(self.folder) if old.name == part.name or set(old.heads) & set(part.heads)]
+        for old in earlier:
+            if old.complete and not self.force and not _same_work(old, part):
+                raise InputError(f"{self.folder}: it holds another export of this capture; --force replaces it")
+        return earlier
+
+    def _publish(self, part: Manifest, staged: dict[str, StagedTable], scratch: Path) -> None:
+        earlier = self._replaced_by(part)
+        ours = {file.path for old in earlier for file in old.tables.values() if file.is_in(self.folder)}
+        for file in part.tables.values():
+            if os.path.lexists(self.folder / file.path) and file.path not in ours and not self.force:
+                raise InputError(f"{self.folder / file.path}: it exists; --force replaces it")
+        # At each moment a manifest lists every file of ours, so that a rerun knows which it may replace.
+        for old in earlier:
+            replace(old, complete=False).write(self.folder, scratch)
+            for file in old.tables.values():
+                if self.force or file.path in ours:
+                    (self.folder / file.path).unlink(missing_ok=True)
+            old.path(self.folder).unlink()
+        part.write(self.folder, scratch)
+        for name, file in part.tables.items():
+            (self.folder / file.path).parent.mkdir(parents=True, exist_ok=True)
+            staged[name].path.replace(self.folder / file.path)
+        replace(part, complete=True).write(self.folder, scratch)
+
+
+def _same_work(old: Manifest, new: Manifest) -> bool:
+    return bool(new.heads) and (old.heads, old.format, old.request) == (new.heads, new.format, new.request)
+
+
+def _head(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.sha256(file.read(_HEAD_BYTES)).hexdigest()
+
+
+def _safe(name: str) -> str:
+    """A name from a capture or a schema, as one harmless step of a path."""
+    return re.sub(r"[^A-Za-z0-9_-]", "_", name).lstrip("_") or "unnamed"
