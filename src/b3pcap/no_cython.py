@@ -5,3 +5,7 @@ from contextlib import nullcontext
 compiled = False
 nogil = nullcontext()
 gil = nullcontext()
+
+
+def boundscheck(_on: bool) -> nullcontext[None]:
+    return nullcontext()

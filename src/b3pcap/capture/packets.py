@@ -43,7 +43,8 @@ class PacketFinder:
             dissector.row += 1
         if dissector.route_count > MAX_ROUTES:
             raise InputError(f"the capture has more than the limit of {MAX_ROUTES} flows: filter it by host or port")
-        self._routes += [_route(dissector.route_key(new)) for new in range(len(self._routes), dissector.route_count)]
+        if added := [_route(dissector.route_key(new)) for new in range(len(self._routes), dissector.route_count)]:
+            self._routes = self._routes + added  # a new list, as the last batch may be in use on another thread
         whole = np.concatenate([records.data, np.frombuffer(joined, np.uint8)]) if joined else records.data
         return PacketBatch(first_frame, records, packets, whole, self._routes)
 

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from b3pcap.capture.ahead import one_ahead
 from b3pcap.capture.batch import NOT_A_PACKET, PacketBatch, Summary
 from b3pcap.capture.files import CaptureFile
+from b3pcap.capture.fingerprint import Fingerprints
 from b3pcap.capture.layers import LINK_TYPE, Layer, skip_reason
 from b3pcap.capture.merge import merged
 from b3pcap.capture.packets import PacketFinder
@@ -14,6 +16,7 @@ from b3pcap.capture.source import STANDARD_INPUT
 from b3pcap.errors import InputError, Warn
 
 BATCH_BYTES = 8 << 20
+_LEAST_AHEAD_BYTES = 1 << 16  # a smaller batch is not worth handing from thread to thread
 _LONE_FRAGMENTS = "IP fragments of incomplete datagrams"
 
 
@@ -36,15 +39,14 @@ class CaptureReader:
 
     def _read(self, paths: Sequence[Path], batch_bytes: int) -> Iterator[PacketBatch]:
         finder = PacketFinder()
-        for records in (
-            CaptureFile(paths[0], self._damaged, batch_bytes, self._fingerprints).batches()
-            if len(paths) == 1
-            else merged(paths, self._damaged, batch_bytes, self._fingerprints)
-        ):
-            batch = finder.batch(records, self.summary.frames + 1)
-            self._count_records(batch)
-            self._count_skipped(batch)
-            yield batch
+        found = _dissected(paths, batch_bytes, finder, self._fingerprints)
+        for item in one_ahead(found) if _worth_a_thread(paths, batch_bytes) else found:
+            if isinstance(item, str):
+                self._damaged(item)
+            else:
+                self._count_records(item)
+                self._count_skipped(item)
+                yield item
         finder.fragments.finish()
         if finder.fragments.abandoned:
             self.summary.skipped[_LONE_FRAGMENTS] = finder.fragments.abandoned
@@ -84,3 +86,34 @@ class CaptureReader:
                 self.summary.skipped[skip_reason(layer)] += count
                 if layer >= LINK_TYPE:
                     self._unreadable.add(skip_reason(layer))
+
+
+def _dissected(
+    paths: Sequence[Path], batch_bytes: int, finder: PacketFinder, fingerprints: Fingerprints | None
+) -> Iterator[PacketBatch | str]:
+    """The batches, with each report of damage in its turn among them, so that reading ahead warns no sooner."""
+    damage: list[str] = []
+    frames = 0
+    try:
+        for records in (
+            CaptureFile(paths[0], damage.append, batch_bytes, fingerprints).batches()
+            if len(paths) == 1
+            else merged(paths, damage.append, batch_bytes, fingerprints)
+        ):
+            while damage:
+                yield damage.pop(0)
+            yield finder.batch(records, frames + 1)
+            frames += len(records.offset)
+    except InputError:
+        yield from damage
+        raise
+    yield from damage
+
+
+def _worth_a_thread(paths: Sequence[Path], batch_bytes: int) -> bool:
+    """Never for a pipe: a thread that waits on one could not be interrupted."""
+    try:
+        files = all(path != STANDARD_INPUT and path.is_file() for path in paths)
+        return files and _LEAST_AHEAD_BYTES <= batch_bytes < sum(path.stat().st_size for path in paths)
+    except OSError:
+        return False  # reading will say what is wrong

@@ -1,6 +1,8 @@
 """Every book of a capture, behind one interface."""
 
-from collections.abc import Collection, Mapping
+import gc
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +22,18 @@ HISTORY_ROWS = 1 << 20  # 80 MiB when full
 _FAST, _CONFLATED, _REPLAYER = "umdf-fast", "umdf-conflated", "umdf-replayer"
 _COPIED = {"applied_price": "price", "applied_size": "size", "level": "position"}
 _OF_THE_BOOK = ("best_bid", "best_offer", "bids", "offers")
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """For work that only builds up: the collector would walk every book again and again, and free nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class Books:
@@ -77,7 +91,8 @@ class Books:
         return self._books(self.instruments.ids_of(symbol_or_id), kind, depth)
 
     def every(self, kind: BookKind | None = None, depth: int | None = None) -> list[Book]:
-        return self._books(None, kind, depth)
+        with _collector_paused():
+            return self._books(None, kind, depth)
 
     def by_order(self, protocol: str, security_id: int) -> State | None:
         """The live state of an instrument's book by order, if that feed has one."""

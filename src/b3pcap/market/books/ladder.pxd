@@ -2,6 +2,11 @@ cimport cython
 from libc.stdint cimport int64_t
 
 cdef int64_t ABSENT, PRICE, SIZE, ORDER_ID, COUNT, WIDTH, PRICELESS
+cdef int64_t[::1] _NO_CELLS
+
+cdef inline void _move_up(int64_t[::1] cells, int64_t start, int64_t end) except *
+@cython.locals(at=int64_t)
+cdef inline void _move_down(int64_t[::1] cells, int64_t start, int64_t end) except *
 
 
 @cython.final
@@ -13,7 +18,11 @@ cdef class Ladder:
     cdef int64_t get(self, int64_t position, int64_t field) except? -9
     @cython.locals(at=int64_t)
     cdef void put(self, int64_t position, int64_t price, int64_t size, int64_t order_id, int64_t count) except *
-    @cython.locals(at=int64_t, end=int64_t)
+    @cython.locals(at=int64_t, cells=int64_t[::1])
+    cdef void _take(self, Ladder source, int64_t room) except *
+    @cython.locals(last=int64_t)
+    cdef int64_t touch(self) except? -9
+    @cython.locals(end=int64_t)
     cdef void insert(self, int64_t position, int64_t price, int64_t size, int64_t order_id, int64_t count) except *
     @cython.locals(at=int64_t)
     cdef void remove(self, int64_t position) except *

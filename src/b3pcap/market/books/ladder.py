@@ -1,16 +1,41 @@
 # cython: wraparound=False, initializedcheck=False, cdivision=True
 """Hot loop: one side of a book. Positions count from 1, the best."""
 
+from array import array
+
 import numpy as np
 
 from b3pcap.protocols import market_events
 
+try:
+    import cython
+except ImportError:
+    from b3pcap import no_cython as cython
+
 ABSENT = market_events.ABSENT
 PRICE, SIZE, ORDER_ID, COUNT = range(4)
-WIDTH = 4
+WIDTH = 4  # spelt out in the two moves, where it must be a constant to the C compiler
 PRICELESS = (1 << 63) - 1  # outranks every price
 
-_NO_CELLS = np.empty(0, np.int64).data
+_NO_CELLS, _ONE_CELL = array("q"), array("q", [0])
+
+
+def _move_up(cells: "array[int]", start: int, end: int) -> None:
+    """By one entry. The ends are checked once, so that the compiler can make one block move of the loop."""
+    if start < 0 or end + 4 > len(cells):
+        raise IndexError("a position is outside the book")
+    with cython.boundscheck(False):
+        while end > start:
+            end -= 1
+            cells[end + 4] = cells[end]
+
+
+def _move_down(cells: "array[int]", start: int, end: int) -> None:
+    if start < 4 or end > len(cells):
+        raise IndexError("a position is outside the book")
+    with cython.boundscheck(False):
+        for at in range(start, end):
+            cells[at - 4] = cells[at]
 
 
 class Ladder:
@@ -34,17 +59,20 @@ class Ladder:
     def insert(self, position: int, price: int, size: int, order_id: int, count: int) -> None:
         end = self.length * WIDTH
         if end == len(self.cells):
-            grown = np.empty(2 * end + 8 * WIDTH, np.int64)
-            grown[:end] = self.cells
-            self.cells = grown.data
-        for at in range(end - 1, end - 1 - (position - 1) * WIDTH, -1):
-            self.cells[at + WIDTH] = self.cells[at]
+            self._take(self, 2 * end + 8 * WIDTH)
+        _move_up(self.cells, end - (position - 1) * WIDTH, end)
         self.length += 1
         self.put(position, price, size, order_id, count)
 
+    def _take(self, source: "Ladder", room: int) -> None:
+        """Moves to new cells, which start with the entries of `source`."""
+        cells = _ONE_CELL * room
+        for at in range(source.length * WIDTH):
+            cells[at] = source.cells[at]
+        self.cells, self.length = cells, source.length
+
     def remove(self, position: int) -> None:
-        for at in range((self.length - position) * WIDTH, (self.length - 1) * WIDTH):
-            self.cells[at] = self.cells[at + WIDTH]
+        _move_down(self.cells, (self.length - position + 1) * WIDTH, self.length * WIDTH)
         self.length -= 1
 
     def trim(self, depth: int) -> None:
@@ -87,6 +115,13 @@ class Ladder:
                 return position
         return 0
 
+    def touch(self) -> int:
+        """Reads the cells that a search starts with, to bring them into the processor's cache."""
+        last = self.length * WIDTH - 1
+        if last < 0:
+            return 0
+        return self.cells[last] ^ self.cells[last >> 1] ^ self.cells[last >> 2] ^ self.cells[last - (last >> 2)]
+
     def best_price(self) -> int:
         for position in range(1, self.length + 1):
             if self.get(position, PRICE) != ABSENT:
@@ -95,8 +130,8 @@ class Ladder:
 
     def copy(self) -> "Ladder":
         twin = Ladder(self.is_bid)
-        twin.cells = np.array(self.cells[: self.length * WIDTH], np.int64).data
-        twin.length = self.length
+        if self.length:
+            twin._take(self, (self.length + 2) * WIDTH)
         return twin
 
     def same_as(self, other: "Ladder") -> bool:
@@ -109,7 +144,9 @@ class Ladder:
                 return False
         return True
 
-    def entries(self) -> list[list[int]]:
+    def entries(self, depth: int | None = None) -> list[list[int]]:
         """Price, size, order id and count of each entry, best first."""
-        rows: list[list[int]] = np.asarray(self.cells)[: self.length * WIDTH].reshape(-1, WIDTH)[::-1].tolist()
+        if not self.length:
+            return []
+        rows: list[list[int]] = np.asarray(self.cells)[: self.length * WIDTH].reshape(-1, WIDTH)[::-1][:depth].tolist()
         return rows

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from b3pcap.market.books.ladder import Ladder
@@ -32,8 +33,22 @@ class Book:
         return self.symbol or str(self.security_id)
 
 
+@lru_cache(maxsize=1 << 16)
+def _price(mantissa: int) -> Decimal | None:
+    return None if mantissa == ABSENT else Decimal(f"{mantissa}e-8")
+
+
 def entries(ladder: Ladder, depth: int | None) -> list[Entry]:
+    new = tuple.__new__  # twice as fast as Entry's own constructor
     return [
-        Entry(None if price == ABSENT else Decimal(f"{price}e-8"), *(None if n == ABSENT else n for n in numbers))
-        for price, *numbers in ladder.entries()[:depth]
+        new(
+            Entry,
+            (
+                _price(price),
+                None if size == ABSENT else size,
+                None if order_id == ABSENT else order_id,
+                None if orders == ABSENT else orders,
+            ),
+        )
+        for price, size, order_id, orders in ladder.entries(depth)
     ]

@@ -6,6 +6,7 @@ from b3pcap.market.books.ladder cimport Ladder
 from b3pcap.market.books.state cimport State, Update
 
 cdef int64_t ABSENT, DOUBTED, BID, OFFER, INCREMENTAL, SNAPSHOT_STREAM, NEW, EMPTY_BOOK, GAP, DEFINITION
+cdef int64_t SLOTS, ID_MASK, STRETCH
 
 
 @cython.final
@@ -24,6 +25,8 @@ cdef class Walk:
     cdef History history
     cdef Update update
     cdef readonly dict pieces
+    cdef list recent
+    cdef int64_t touched
     cdef bint numbered, replayable, reporting
     cdef const int8_t[::1] stream, kind, book, side
     cdef const int32_t[::1] flow
@@ -33,7 +36,9 @@ cdef class Walk:
 
     @cython.locals(channel=Channel, number=int64_t, book=int64_t, row=Py_ssize_t, kind=int64_t, stream=int64_t)
     cpdef run(self, owner, columns, out)
-    @cython.locals(update=Update, track=Track, state=State, due=bint)
+    @cython.locals(touched=int64_t, stage=int, row=Py_ssize_t, track=Track, ladder=Ladder)
+    cdef void _fetch(self, Py_ssize_t start, Py_ssize_t stop) except *
+    @cython.locals(update=Update, track=Track, state=State, due=bint, slot=Py_ssize_t)
     cdef void _incremental(self, owner, Channel channel, Py_ssize_t row) except *
     @cython.locals(pieces=Pieces, seq=int64_t)
     cdef void _piece(self, owner, Py_ssize_t row) except *

@@ -14,6 +14,9 @@ ABSENT, DOUBTED, BID, OFFER = market_events.ABSENT, int(Trust.DOUBTED), int(Side
 INCREMENTAL, SNAPSHOT_STREAM = int(Stream.INCREMENTAL), int(Stream.SNAPSHOT)
 NEW, EMPTY_BOOK = int(MarketKind.NEW), int(MarketKind.EMPTY_BOOK)
 GAP, DEFINITION = int(MarketKind.GAP), int(MarketKind.DEFINITION)
+SLOTS = 65521  # a prime, as the ids of instruments come in runs and strides
+ID_MASK = (1 << 62) - 1
+STRETCH = 64  # rows whose books are fetched together
 
 
 class Pieces:
@@ -55,12 +58,16 @@ class Walk:
         self.replayable = replayable
         self.update = Update()
         self.pieces: dict[int, Pieces] = {}  # by flow
+        self.recent: list[Track | None] = [None] * SLOTS  # by instrument, modulo; cheaper to reach than a dict's entry
+        self.touched = 0
 
     def run(self, owner: Owner, columns: Mapping[str, memoryview], out: Mapping[str, memoryview] | None) -> None:
         self._bind(columns, out)
         channel: Channel | None = None
         number = book = 0
         for row in range(len(self.kind)):
+            if row & (STRETCH - 1) == 0:
+                self._fetch(row, min(row + STRETCH, len(self.kind)))
             kind, stream = self.kind[row], self.stream[row]
             if EMPTY_BOOK < kind <= GAP or (kind == DEFINITION and stream == INCREMENTAL):
                 owner.event(row)
@@ -75,14 +82,33 @@ class Walk:
                     channel = owner.channel(number, book)
                 self._incremental(owner, channel, row)
 
+    def _fetch(self, start: int, stop: int) -> None:
+        """Reads the books that these rows will need. In short loops, the waits for memory overlap."""
+        touched = 0
+        for stage in range(3):
+            for row in range(start, stop):
+                track = self.recent[(self.security_id[row] & ID_MASK) % SLOTS]
+                if track is None:
+                    continue
+                if stage == 0:
+                    touched ^= track.latest ^ (track.ahead is None)
+                    continue
+                ladder = track.state.bids if self.side[row] == BID else track.state.offers
+                touched ^= ladder.length ^ track.state.as_of if stage == 1 else ladder.touch()
+        self.touched = touched  # or the compiler would drop the reads
+
     def _incremental(self, owner: Owner, channel: Channel, row: int) -> None:
         update = self.update
         update.kind = self.kind[row]
-        track = channel.books.get(self.security_id[row])
-        if track is None:
-            if update.kind >= EMPTY_BOOK and not self.numbered and self.book[row] == 0:
-                return
-            track = owner.track(channel, self.security_id[row])
+        slot = (self.security_id[row] & ID_MASK) % SLOTS
+        track = self.recent[slot]
+        if track is None or track.security_id != self.security_id[row] or track.channel is not channel:
+            track = channel.books.get(self.security_id[row])
+            if track is None:
+                if update.kind >= EMPTY_BOOK and not self.numbered and self.book[row] == 0:
+                    return
+                track = owner.track(channel, self.security_id[row])
+            self.recent[slot] = track
         update.seq, update.rpt_seq, update.side = self.seq[row], self.rpt_seq[row], self.side[row]
         update.position, update.price, update.size = self.position[row], self.price[row], self.size[row]
         update.order_id, update.count = self.order_id[row], self.count[row]

@@ -36,7 +36,7 @@ cpdef survey(
 
 @cython.locals(
     message=Py_ssize_t, slots=Py_ssize_t, packet=Py_ssize_t, at=int64_t, _=int64_t, size=int64_t, block=int64_t,
-    template=int64_t, key=int64_t, slot=int64_t,
+    template=int64_t, key=int64_t, slot=int64_t, packets=Py_ssize_t,
 )
 cpdef split(
     const uint8_t[::1] data, const int64_t[::1] offset, const int64_t[::1] note, object layout_of,

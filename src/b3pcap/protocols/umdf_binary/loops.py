@@ -159,30 +159,32 @@ def split(
 
     `layout_of` takes version << 32 | template << 16 | blockLength, and `recent` keeps its last answer by template.
     """
-    message, slots = 0, len(recent)
-    for packet in range(len(offset)):
-        if note[packet] & _MARK:
-            continue
-        at = offset[packet]
-        headers[0, packet] = data[at]
-        headers[1, packet] = _u16(data, at + 2)
-        headers[2, packet] = _u32(data, at + 4)
-        headers[3, packet] = _i64(data, at + 8)
-        at += _PACKET_HEADER
-        for _ in range(note[packet] >> _COUNT_SHIFT):
-            size, block, template = _u16(data, at), _u16(data, at + 4), _u16(data, at + 6)
-            key = _u16(data, at + 10) << 32 | template << 16 | block
-            slot = template & (slots - 1)
-            if recent[slot, 0] != key:
-                recent[slot, 1] = layout_of(key)
-                recent[slot, 0] = key
-            out[0, message] = packet
-            out[1, message] = at + _MESSAGE_HEADER
-            out[2, message] = block
-            out[3, message] = size - _MESSAGE_HEADER
-            out[4, message] = recent[slot, 1]
-            message += 1
-            at += size
+    message, slots, packets = 0, len(recent), len(offset)
+    with cython.nogil:
+        for packet in range(packets):
+            if note[packet] & _MARK:
+                continue
+            at = offset[packet]
+            headers[0, packet] = data[at]
+            headers[1, packet] = _u16(data, at + 2)
+            headers[2, packet] = _u32(data, at + 4)
+            headers[3, packet] = _i64(data, at + 8)
+            at += _PACKET_HEADER
+            for _ in range(note[packet] >> _COUNT_SHIFT):
+                size, block, template = _u16(data, at), _u16(data, at + 4), _u16(data, at + 6)
+                key = _u16(data, at + 10) << 32 | template << 16 | block
+                slot = template & (slots - 1)
+                if recent[slot, 0] != key:
+                    with cython.gil:
+                        recent[slot, 1] = layout_of(key)
+                    recent[slot, 0] = key
+                out[0, message] = packet
+                out[1, message] = at + _MESSAGE_HEADER
+                out[2, message] = block
+                out[3, message] = size - _MESSAGE_HEADER
+                out[4, message] = recent[slot, 1]
+                message += 1
+                at += size
 
 
 def _read(data: memoryview, at: int, size: int, plans: memoryview, layout: int, out: memoryview, row: int) -> bool:

@@ -1,0 +1,21 @@
+"""Overlaps the making of each batch with the use of the one before it."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+
+def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items, none of them None, made on another thread. An error is raised where its item was due."""
+    worker = ThreadPoolExecutor(1, "b3pcap-read")
+    context = copy_context()
+    try:
+        coming = worker.submit(context.run, next, items, None)
+        while (item := coming.result()) is not None:
+            coming = worker.submit(context.run, next, items, None)
+            yield item
+    finally:
+        worker.shutdown(wait=False)  # the collector may run this on the worker itself, which cannot wait for its end
