@@ -6,6 +6,7 @@ import click
 
 from b3pcap.cli.options import comma_separated, output_format, reads_captures, typed_time
 from b3pcap.cli.output import write_lines
+from b3pcap.cli.progress import progress
 from b3pcap.times import Instant
 
 if TYPE_CHECKING:
@@ -35,5 +36,6 @@ def book(
     from b3pcap.api.books import BookQuery
     from b3pcap.report.books import json_lines, ladder_lines
 
-    books = BookQuery(symbol, at, frame, kind, depth).answer(capture._new_pass())
+    with progress(capture.paths):
+        books = BookQuery(symbol, at, frame, kind, depth).answer(capture._new_pass())
     write_lines(json_lines(books) if output_format == "json" else ladder_lines(books))

@@ -7,6 +7,7 @@ import click
 
 from b3pcap.cli.options import output_format, reads_captures
 from b3pcap.cli.output import write_lines
+from b3pcap.cli.progress import progress
 
 if TYPE_CHECKING:
     from b3pcap.api.capture import Capture
@@ -23,5 +24,6 @@ def info(capture: "Capture", output_format: str) -> None:
     """
     from b3pcap.report.info import info_lines, info_record
 
-    record = info_record(capture._summary, capture._flows)
+    with progress(capture.paths):
+        record = info_record(capture._summary, capture._flows)
     write_lines([json.dumps(record, indent=2)] if output_format == "json" else info_lines(record))

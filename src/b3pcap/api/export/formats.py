@@ -56,6 +56,7 @@ class TableWriter:
 
 def read_batches(path: Path, file_format: str, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
     """The rows, in the types that they had before they were written."""
+    tables: Iterator[pa.Table]
     with pa.OSFile(str(path)) as file:
         if file_format == "parquet":
             parquet = pq.ParquetFile(file)

@@ -50,7 +50,7 @@ class Export:
                 if whole and _same_work(old, part) and not self.force:
                     return old, False
             self._replaced_by(part)
-        scratch = self._scratch(name, piped)
+        scratch = self._scratch(name)
         try:
             with closing(Staging(scratch, self.format)) as staging:
                 self._stream(capture, staging)
@@ -70,10 +70,10 @@ class Export:
         files = [[path.name, path.stat().st_size, path.stat().st_mtime_ns] for path in paths]
         return {"b3pcap": VERSION, "files": files, "tables": sorted(set(self.tables))}
 
-    def _scratch(self, name: str, piped: bool) -> Path:
+    def _scratch(self, name: str) -> Path:
         self.folder.mkdir(parents=True, exist_ok=True)
         prefix = f".partial.{name}."
-        for left in () if piped else self.folder.glob(f"{prefix}*"):  # another pipe's may still be in use
+        for left in self.folder.glob(f"{prefix}*"):
             shutil.rmtree(left, ignore_errors=True)
         return Path(tempfile.mkdtemp(prefix=prefix, dir=self.folder))
 
@@ -111,7 +111,7 @@ class Export:
 
     def _replaced_by(self, part: Manifest) -> list[Manifest]:
         """The earlier parts that hold any of these captures, and would double their rows if they stayed."""
-        earlier = [old for old in manifests(self.folder) if old.name == part.name or set(old.heads) & set(part.heads)]
+        earlier = [old for old in manifests(self.folder) if _overlap(old, part)]
         for old in earlier:
             if old.complete and not self.force and not _same_work(old, part):
                 raise InputError(f"{self.folder}: it holds another export of this capture; --force replaces it")
@@ -135,6 +135,12 @@ class Export:
             (self.folder / file.path).parent.mkdir(parents=True, exist_ok=True)
             staged[name].path.replace(self.folder / file.path)
         replace(part, complete=True).write(self.folder, scratch)
+
+
+def _overlap(old: Manifest, new: Manifest) -> bool:
+    if old.heads and new.heads:
+        return old.name == new.name or not set(old.heads).isdisjoint(new.heads)
+    return old.name == new.name or (bool(new.packets) and old.first_time_ns == new.first_time_ns)  # a pipe
 
 
 def _same_work(old: Manifest, new: Manifest) -> bool:
