@@ -201,3 +201,9 @@ def test_each_live_trade_is_listed_once():
     ]
     trades = pa.Table.from_batches(batch for _, batch in batches).select(["trade_id", "recovered"]).to_pydict()
     assert trades == {"trade_id": [10, 12, 11], "recovered": [False, False, True]}
+
+
+def test_instruments_that_share_a_slot_keep_their_own_books():
+    books, twin = started(), 7 + 65521
+    feed(books, *snapshot(9, [5], security_id=twin), new(10, 40), new(11, 6, security_id=twin), new(12, 50))
+    assert (bids(books), bids(books, twin)) == ([50, 40, 30, 20, 10], [6, 5])

@@ -12,10 +12,14 @@ def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
     """The same items, none of them None, made on another thread. An error is raised where its item was due."""
     worker = ThreadPoolExecutor(1, "b3pcap-read")
     context = copy_context()
+
+    def make() -> Item | None:
+        return context.run(lambda: next(items, None))
+
     try:
-        coming = worker.submit(context.run, next, items, None)
+        coming = worker.submit(make)
         while (item := coming.result()) is not None:
-            coming = worker.submit(context.run, next, items, None)
+            coming = worker.submit(make)
             yield item
     finally:
         worker.shutdown(wait=False)  # the collector may run this on the worker itself, which cannot wait for its end

@@ -133,7 +133,8 @@ def _numeric(kind: Type, values: NDArray[Any], valid: Flags | None) -> pa.Array:
 def _named(kind: Type, values: NDArray[Any], valid: Flags | None) -> pa.Array:
     """A dictionary column of the values that occur."""
     if values.dtype in (np.uint8, np.uint16):
-        counts = np.bincount(values if valid is None else values[valid], minlength=1)
+        values = values.astype(np.intp)  # once, or both `bincount` and `take` would
+        counts = np.bincount(values if valid is None or valid.all() else values[valid], minlength=1)
         seen = counts.nonzero()[0]
         codes = np.zeros(len(counts), np.int32)
         codes[seen] = np.arange(len(seen))

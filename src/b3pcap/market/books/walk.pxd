@@ -6,7 +6,9 @@ from b3pcap.market.books.ladder cimport Ladder
 from b3pcap.market.books.state cimport State, Update
 
 cdef int64_t ABSENT, DOUBTED, BID, OFFER, INCREMENTAL, SNAPSHOT_STREAM, NEW, EMPTY_BOOK, GAP, DEFINITION
-cdef int64_t SLOTS, ID_MASK, STRETCH
+cdef int64_t STRETCH
+
+cdef inline Py_ssize_t _slot(int64_t security_id) noexcept
 
 
 @cython.final

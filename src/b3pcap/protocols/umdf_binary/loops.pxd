@@ -10,7 +10,7 @@ cdef int64_t _KIND, _SIDE, _ACTION, _SECURITY, _PRICE, _SIZE, _OFFERS
 
 cdef inline int64_t _u16(const uint8_t[::1] data, int64_t at) except -1 nogil
 
-@cython.locals(high=int64_t)
+@cython.locals(top=int64_t)
 cdef inline int64_t _u32(const uint8_t[::1] data, int64_t at) except -1 nogil
 
 @cython.locals(high=int64_t)
@@ -44,6 +44,7 @@ cpdef split(
 )
 
 @cython.locals(sound=bint, step=int64_t, start=int64_t, width=int64_t, factor=int64_t, value=int64_t)
+@cython.locals(column=int64_t, null=int64_t, limit=int64_t)
 cdef inline bint _read(
     const uint8_t[::1] data, int64_t at, int64_t size, const int64_t[:, :, ::1] plans, int64_t layout,
     int64_t[:, ::1] out, int64_t row,

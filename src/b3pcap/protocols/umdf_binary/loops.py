@@ -1,3 +1,4 @@
+# cython: wraparound=False, initializedcheck=False, cdivision=True
 """The loops over Binary UMDF packets: their framing and their stream, their messages, and the market rows."""
 
 from collections.abc import Callable
@@ -34,13 +35,20 @@ _NO_ROW, _UNSAFE = -1, -2
 NO_ROW, UNSAFE = _NO_ROW, _UNSAFE
 
 
+# Each reader checks its whole width once, which lets the C compiler make one load of it.
 def _u16(data: memoryview, at: int) -> int:
-    return data[at] | data[at + 1] << 8
+    if at < 0 or at > len(data) - 2:
+        raise IndexError("a field lies outside the batch")
+    with cython.boundscheck(False):
+        return data[at] | data[at + 1] << 8
 
 
 def _u32(data: memoryview, at: int) -> int:
-    high = _u16(data, at + 2)
-    return high << 16 | _u16(data, at)
+    if at < 0 or at > len(data) - 4:
+        raise IndexError("a field lies outside the batch")
+    with cython.boundscheck(False):
+        top = data[at + 3]
+        return data[at] | data[at + 1] << 8 | data[at + 2] << 16 | top << 24
 
 
 def _i64(data: memoryview, at: int) -> int:
@@ -195,7 +203,10 @@ def _read(data: memoryview, at: int, size: int, plans: memoryview, layout: int, 
     """
     sound = True
     for step in range(1, plans[layout, 0, 1]):
-        start, width, factor = plans[layout, step, 1], plans[layout, step, 2], plans[layout, step, 4]
+        limit = plans[layout, step, 5]  # the last of the step, so its check holds for the others
+        with cython.boundscheck(False):
+            column, start, width = plans[layout, step, 0], plans[layout, step, 1], plans[layout, step, 2]
+            null, factor = plans[layout, step, 3], plans[layout, step, 4]
         if start + width > size:
             continue
         if width == 8:
@@ -206,10 +217,10 @@ def _read(data: memoryview, at: int, size: int, plans: memoryview, layout: int, 
             value = _u16(data, at + start)
         else:
             value = data[at + start] if width else 1
-        if value == plans[layout, step, 3]:
+        if value == null:
             continue
-        if factor == 1 or -plans[layout, step, 5] <= value <= plans[layout, step, 5]:
-            out[plans[layout, step, 0], row] = value * factor
+        if factor == 1 or -limit <= value <= limit:
+            out[column, row] = value * factor
         else:
             sound = False
     return sound

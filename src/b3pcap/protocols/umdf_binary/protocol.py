@@ -1,6 +1,7 @@
 """Reads Binary UMDF flows, and gives their messages as tables or as market rows."""
 
 from collections.abc import Collection, Iterable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +20,7 @@ from b3pcap.protocols.umdf_binary.packets import Packets, PacketSorter
 from b3pcap.transport.batch import Datagrams, Int64s
 
 NAME = "umdf-binary"
+_MANY_MESSAGES = 10_000  # in a batch; fewer do not pay for a thread
 _HEADER = dict(channelNumber=pa.uint8(), sequenceVersion=pa.uint16(), sequenceNumber=pa.uint32(), sendingTime=TIME)
 
 
@@ -72,13 +74,17 @@ class _Messages(Messages):
 
     def tables(self, types: Collection[str] | None = None) -> list[MessageTable]:
         layout = self._split.layout if self._sound is None else self._split.layout[self._sound]
-        tables = []
-        for number in np.flatnonzero(np.bincount(layout)).tolist():
-            template = self._layouts.templates[number]
-            if types is None or template.name in types:
-                rows = np.flatnonzero(layout == number)
-                tables.append(MessageTable(template.name, template.name, self._table(template, rows), rows))
-        return tables
+        templates, counts = self._layouts.templates, np.bincount(layout)
+        wanted = [each for each in np.flatnonzero(counts).tolist() if types is None or templates[each].name in types]
+
+        def table(number: int) -> MessageTable:
+            template, rows = templates[number], np.flatnonzero(layout == number)
+            return MessageTable(template.name, template.name, self._table(template, rows), rows)
+
+        if len(wanted) < 2 or len(layout) < _MANY_MESSAGES:
+            return list(map(table, wanted))
+        with ThreadPoolExecutor(2, "b3pcap-decode") as workers:
+            return list(workers.map(table, wanted))
 
     def _table(self, template: Template, rows: Int64s) -> pa.RecordBatch:
         split, at = self._split, rows if self._sound is None else self._sound[rows]
