@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from b3pcap.conformance.audit.auditor import Auditor
 from b3pcap.conformance.audit.findings import FINDINGS_SCHEMA
+from b3pcap.market.books import Books
 from b3pcap.market.event_table import ORDER_EVENTS_SCHEMA, OrderEventTable
 from b3pcap.market.joins.schemas import JOIN_SCHEMAS
 from b3pcap.market.joins.tables import JoinTables
@@ -38,6 +39,17 @@ class _Builder(Protocol):
     def finish(self) -> Iterator[pa.RecordBatch]: ...
 
 
+class _SharedBooks(Books):
+    """Applies each batch once, though two tables ask: books are the costliest part of a pass, in time and memory."""
+
+    _latest: tuple[pa.RecordBatch, pa.RecordBatch] | None = None
+
+    def apply(self, protocol: str, rows: pa.RecordBatch) -> pa.RecordBatch:
+        if self._latest is None or self._latest[0] is not rows:
+            self._latest = rows, super().apply(protocol, rows)
+        return self._latest[1]
+
+
 def derived_batches(
     pipeline: Pipeline, names: Collection[str], on_step: Callable[[Step], None] | None = None
 ) -> Iterator[tuple[str, pa.RecordBatch]]:
@@ -50,9 +62,10 @@ def derived_batches(
     }
     builders = {name: builder for name, builder in available.items() if name in names}
     stream = MarketStream(pipeline, detail=False)
-    market = MarketTables(names) if MARKET_SCHEMAS.keys() & names else None
+    books = _SharedBooks() if "book_events" in names and "findings" in names else None
+    market = MarketTables(names, books) if MARKET_SCHEMAS.keys() & names else None
     joins = JoinTables(pipeline, names) if JOIN_SCHEMAS.keys() & names else None
-    auditor = Auditor(pipeline) if "findings" in names else None
+    auditor = Auditor(pipeline, books) if "findings" in names else None
     for step in pipeline:
         if on_step:
             on_step(step)

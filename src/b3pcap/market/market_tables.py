@@ -83,10 +83,10 @@ MARKET_SCHEMAS = {
 class MarketTables:
     """Rows wait while an instrument among them has no symbol, since definitions may come after its orders."""
 
-    def __init__(self, names: Collection[str]) -> None:
+    def __init__(self, names: Collection[str], books: Books | None = None) -> None:
         self._names = [name for name in _TABLES if name in names]
         self._wants_instruments = "instruments" in names
-        self._books = Books()
+        self._books = books or Books()
         self.instruments = self._books.instruments
         self._spools: dict[str, Spool] = {}
         self._unnamed: set[int] = set()

@@ -10,6 +10,7 @@ from b3pcap.conformance.audit.orders import Orders
 from b3pcap.conformance.audit.requests import Requests
 from b3pcap.conformance.audit.sequences import Sequences
 from b3pcap.conformance.audit.wire import Wire
+from b3pcap.market.books import Books
 from b3pcap.market.linking import Linked
 from b3pcap.protocols.pipeline import Pipeline, Step
 
@@ -17,10 +18,10 @@ from b3pcap.protocols.pipeline import Pipeline, Step
 class Auditor:
     """Give it each step, then the market rows and linked events which that step settles."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
+    def __init__(self, pipeline: Pipeline, books: Books | None = None) -> None:
         self._findings, blind = Findings(), BlindSpots()
         self._wire = Wire(self._findings, pipeline)
-        self._books = BookAudit(self._findings)
+        self._books = BookAudit(self._findings, books)
         self._heartbeats = Heartbeats(self._findings, pipeline.flows)
         self._sequences = Sequences(self._findings, blind)
         self._orders = Orders(self._findings, blind)

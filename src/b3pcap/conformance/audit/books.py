@@ -22,9 +22,9 @@ _READ = (*_KEY, "frame", "time", "flow", "stream", "kind", "group", "code", "fla
 
 
 class BookAudit:
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, findings: Findings, books: Books | None = None) -> None:
         self._findings = findings
-        self._books = Books()
+        self._books = books or Books()
         self._feeds: dict[str, _Crosses] = {}
 
     def feed(self, protocol: str, rows: pa.RecordBatch) -> None:
