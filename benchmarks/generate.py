@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+import timing
 from traffic import binary_umdf, fast_umdf, order_entry, pcap
 
 WRITERS = {
@@ -15,15 +16,9 @@ WRITERS = {
 SMALLEST = 1000
 
 
-def size(text: str) -> int:
-    """Such as 5000, 200k or 10m."""
-    count = int(text.lower().replace("k", "000").replace("m", "000000"))
-    if count < SMALLEST:
-        raise argparse.ArgumentTypeError(f"the least is {SMALLEST}")
-    return count
-
-
 def generate(kind: str, count: int, path: Path, seed: int = 1) -> Path:
+    if count < SMALLEST:
+        raise SystemExit(f"the least size is {SMALLEST}")
     with pcap.tape(path) as tape:
         WRITERS[kind](tape, count, np.random.default_rng(seed))
     return path
@@ -32,7 +27,7 @@ def generate(kind: str, count: int, path: Path, seed: int = 1) -> Path:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kind", choices=WRITERS)
-    parser.add_argument("count", type=size, help="packets of umdf, messages of the others: such as 200k or 10m")
+    parser.add_argument("count", type=timing.count, help="packets of umdf, messages of the others: such as 200k or 10m")
     parser.add_argument("path", type=Path)
     parser.add_argument("--seed", type=int, default=1)
     generate(**vars(parser.parse_args()))

@@ -8,7 +8,12 @@ from pathlib import Path
 
 B3PCAP = Path(sys.executable).with_name("b3pcap")
 # An installed package has its bytecode cached.
-_ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+
+
+def count(size: str) -> int:
+    """A size such as 5000, 200k or 10m."""
+    return int(size.lower().replace("k", "000").replace("m", "000000"))
 
 
 def best_times(*commands: list, rounds: int) -> list[float]:
@@ -19,5 +24,5 @@ def best_times(*commands: list, rounds: int) -> list[float]:
 
 def _seconds(command: list) -> float:
     start = time.perf_counter()
-    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=_ENVIRONMENT, check=True)
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=ENVIRONMENT, check=True)
     return time.perf_counter() - start
