@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from b3pcap.arrays import TIME, from_numpy, strings, to_numpy
+from b3pcap.cores import on_two_cores
 from b3pcap.protocols.base import Fault
 from b3pcap.protocols.order_events import DETAIL_FIELDS, EVENT_SCHEMA, Kind
 from b3pcap.protocols.parties import Parties
@@ -20,6 +21,13 @@ _FROM_SIGNAL = {
 # The order of rows that share a place: a packet's bytes come after its SYN and before its FIN.
 _TURN = np.full(len(Kind), 3, np.int8)
 _TURN[[Kind.CONNECT, Kind.HOLE, Kind.UNREADABLE, Kind.CLOSE]] = 0, 1, 2, 4
+
+
+def _reordered(rows: pa.RecordBatch, order: pa.Array) -> pa.RecordBatch:
+    columns = on_two_cores(
+        lambda column: column if column.null_count == len(column) else column.take(order), rows.columns, len(rows)
+    )
+    return pa.RecordBatch.from_arrays(columns, schema=rows.schema)
 
 
 class EventStream:
@@ -65,7 +73,7 @@ class EventStream:
         place = to_numpy(rows["place"])
         order = np.lexsort((to_numpy(rows["flow"]), _TURN[to_numpy(rows["kind"])], place))
         if (order[1:] < order[:-1]).any():
-            rows, place = rows.take(from_numpy(order)), place[order]
+            rows, place = _reordered(rows, from_numpy(order)), place[order]
         ready, known = np.searchsorted(place, (below, settled)).tolist()
         self._parties.learn(rows[:known])
         self._waiting = [rows[ready:]] if ready < len(rows) else []

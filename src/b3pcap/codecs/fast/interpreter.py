@@ -1,3 +1,4 @@
+# cython: wraparound=False
 """Runs a program over FAST messages, and writes their values into columns."""
 
 from enum import IntEnum, auto

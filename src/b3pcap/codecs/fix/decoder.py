@@ -12,6 +12,7 @@ from b3pcap.codecs.fix.dictionary import Dictionary, Field
 from b3pcap.codecs.fix.layout import Layout, Members, Rows
 from b3pcap.codecs.fix.tokens import ARROW_TYPES, Cells, Flags, Tokens
 from b3pcap.codecs.fix.values import Syntax
+from b3pcap.cores import on_two_cores
 
 ENUM = pa.dictionary(pa.int32(), pa.string())
 OTHER_FIELDS = pa.field("other_fields", pa.map_(pa.string(), pa.string()))
@@ -61,15 +62,20 @@ class Decoder:
     def tables(self, tokens: Tokens, types: Collection[str] | None = None) -> Iterator[Table]:
         """The tables of all message types, or of those that `types` gives by MsgType or by name."""
         order = np.argsort(tokens.types, kind="stable")
+        wanted = []
         for positions in np.split(order, np.flatnonzero(np.diff(tokens.types[order])) + 1) if len(order) else ():
             msg_type = tokens.value(int(tokens.firsts[positions[0]]) + 2).decode()
             plan = self._plan(msg_type if msg_type in self.dictionary.messages else None)
             if types is None or msg_type in types or plan.name in types:
-                rows, strays = plan.layout.sort(tokens, positions)
-                others = [strays]
-                columns = self._columns(tokens, plan.members, plan.schema, rows, others)
-                columns.append(self._other_fields(tokens, positions, np.sort(np.concatenate(others))))
-                yield Table(msg_type, plan.name, pa.RecordBatch.from_arrays(columns, schema=plan.schema), positions)
+                wanted.append((msg_type, plan, positions))
+        yield from on_two_cores(lambda each: self._table(tokens, *each), wanted, len(tokens))
+
+    def _table(self, tokens: Tokens, msg_type: str, plan: _Plan, positions: NDArray[np.int64]) -> Table:
+        rows, strays = plan.layout.sort(tokens, positions)
+        others = [strays]
+        columns = self._columns(tokens, plan.members, plan.schema, rows, others)
+        columns.append(self._other_fields(tokens, positions, np.sort(np.concatenate(others))))
+        return Table(msg_type, plan.name, pa.RecordBatch.from_arrays(columns, schema=plan.schema), positions)
 
     def _plan(self, msg_type: str | None) -> _Plan:
         if msg_type not in self._plans:
@@ -96,13 +102,14 @@ class Decoder:
     ) -> list[pa.Array]:
         """One array a member. Tokens that their column cannot hold are added to `others`."""
         columns = []
-        nulls: dict[pa.DataType, pa.Array] = {}
+        nulls: dict[int, pa.Array] = {}
         for (tag, inner), arrow_field in zip(members.items(), shape, strict=False):
             arrow_type = arrow_field.type
             if tag not in rows.cells:
-                if arrow_type not in nulls:
-                    nulls[arrow_type] = pa.nulls(rows.count, arrow_type)
-                columns.append(nulls[arrow_type])
+                kind = -tag if inner else arrow_type.id  # a type is slow to hash, and no two plain ones share an id
+                if kind not in nulls:
+                    nulls[kind] = pa.nulls(rows.count, arrow_type)
+                columns.append(nulls[kind])
                 continue
             cells = rows.cells[tag]
             if inner:

@@ -67,7 +67,7 @@ class Tokens:
         """The values, and whether each is present and well formed. The others are 0."""
         out = np.zeros(len(cells) * (2 if syntax is Syntax.DECIMAL else 1), np.int64)
         ok = np.zeros(len(cells), np.uint8)
-        values.parse(int(syntax), self.data.data, self.spans.data, cells.data, out.data, ok.data)
+        values.parse(int(syntax), self.data.data, self._located(cells), out.data, ok.data)
         return out, ok.view(np.bool_)
 
     def typed(self, syntax: Syntax, cells: Cells) -> pa.Array:
@@ -108,11 +108,17 @@ class Tokens:
         )
         return _variable_width(pa.string(), offsets, out[: offsets[-1]].copy(), None)
 
+    def _located(self, cells: Cells) -> memoryview:
+        located = np.empty(2 * len(cells), np.int32).data
+        values.locate(self.data.data, self.spans.data, cells.data, located)
+        return located
+
     def _gather(self, cells: Cells) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
         offsets = np.zeros(len(cells) + 1, np.int32)
-        values.measure(self.spans.data, cells.data, offsets.data)
+        located = self._located(cells)
+        values.measure(located, offsets.data)
         out = np.empty(offsets[-1], np.uint8)
-        values.gather(self.data.data, self.spans.data, cells.data, out.data)
+        values.gather(self.data.data, located, out.data)
         return offsets, out
 
     @cached_property

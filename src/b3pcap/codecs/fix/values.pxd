@@ -32,17 +32,17 @@ cdef class _Reader:
     @cython.locals(value=int64_t, at=index)
     cdef inline int64_t code(self, index start, index end) except -1 nogil
 
+@cython.locals(row=index, total=index)
+cpdef locate(const unsigned char[::1] data, const int[::1] spans, const int[::1] cells, int[::1] located)
+
 @cython.locals(reader=_Reader, row=index, start=index, end=index, value=int64_t)
-cpdef parse(
-    int syntax, const unsigned char[::1] data, const int[::1] spans, const int[::1] cells, int64_t[::1] out,
-    unsigned char[::1] ok
-)
+cpdef parse(int syntax, const unsigned char[::1] data, const int[::1] located, int64_t[::1] out, unsigned char[::1] ok)
 
 @cython.locals(row=index, total=index)
-cpdef measure(const int[::1] spans, const int[::1] cells, int[::1] offsets)
+cpdef measure(const int[::1] located, int[::1] offsets)
 
 @cython.locals(row=index, size=index, at=index)
-cpdef gather(const unsigned char[::1] data, const int[::1] spans, const int[::1] cells, unsigned char[::1] out)
+cpdef gather(const unsigned char[::1] data, const int[::1] located, unsigned char[::1] out)
 
 @cython.locals(row=index, size=index, token=index, tag=int, at=index)
 cpdef spell(

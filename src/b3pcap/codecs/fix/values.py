@@ -129,12 +129,28 @@ class _Reader:
         return value
 
 
-def parse(syntax: int, data: memoryview, spans: memoryview, cells: memoryview, out: memoryview, ok: memoryview) -> None:
+def locate(data: memoryview, spans: memoryview, cells: memoryview, located: memoryview) -> int:
+    """Copies each row's span to `located`, and reads its first byte. The sum returned only keeps those reads alive.
+
+    A column's tokens lie far apart. In a loop this short the cache misses overlap, and the next loop has none.
+    """
+    with cython.nogil:
+        for row in range(len(cells)):
+            located[2 * row] = spans[2 * cells[row]]
+            located[2 * row + 1] = spans[2 * cells[row] + 1]
+        total = 0
+        for row in range(len(cells)):
+            if located[2 * row] < len(data):
+                total += data[located[2 * row]]
+    return total
+
+
+def parse(syntax: int, data: memoryview, located: memoryview, out: memoryview, ok: memoryview) -> None:
     """Fills `out`, and sets `ok` for each row whose token parses."""
     reader = _Reader(data, out)
     with cython.nogil:
-        for row in range(len(cells)):
-            start, end = spans[2 * cells[row]], spans[2 * cells[row] + 1]
+        for row in range(len(ok)):
+            start, end = located[2 * row], located[2 * row + 1]
             if start == end:
                 continue
             if syntax <= _DECIMAL:
@@ -156,21 +172,21 @@ def parse(syntax: int, data: memoryview, spans: memoryview, cells: memoryview, o
                 ok[row] = 1
 
 
-def measure(spans: memoryview, cells: memoryview, offsets: memoryview) -> None:
+def measure(located: memoryview, offsets: memoryview) -> None:
     """Fills Arrow's offsets for the tokens laid end to end."""
     with cython.nogil:
         total = 0
-        for row in range(len(cells)):
-            total += spans[2 * cells[row] + 1] - spans[2 * cells[row]]
+        for row in range(len(offsets) - 1):
+            total += located[2 * row + 1] - located[2 * row]
             offsets[row + 1] = total
 
 
-def gather(data: memoryview, spans: memoryview, cells: memoryview, out: memoryview) -> None:
+def gather(data: memoryview, located: memoryview, out: memoryview) -> None:
     """Lays the tokens end to end."""
     with cython.nogil:
         size = 0
-        for row in range(len(cells)):
-            for at in range(spans[2 * cells[row]], spans[2 * cells[row] + 1]):
+        for row in range(len(located) // 2):
+            for at in range(located[2 * row], located[2 * row + 1]):
                 out[size] = data[at]
                 size += 1
 

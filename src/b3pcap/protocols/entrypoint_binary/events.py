@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from b3pcap.arrays import TIME, from_numpy, strings, validity
 from b3pcap.codecs.sbe.batch import COUNT, Batch, Numbers
 from b3pcap.codecs.sbe.decode import character
+from b3pcap.cores import on_two_cores
 from b3pcap.protocols.base import Messages
 from b3pcap.protocols.entrypoint_binary.tags import tag_column
 from b3pcap.protocols.order_events import DETAIL_FIELDS, EVENT_SCHEMA, PRICE, Kind
@@ -123,7 +124,9 @@ def order_events(messages: Messages, batch: Batch, detail: bool) -> pa.RecordBat
     }
     if detail:
         known["tags"] = tag_column(events.batch)
-    columns = [known[field.name] if field.name in known else events.column(field) for field in schema]
+    columns = on_two_cores(
+        lambda field: known[field.name] if field.name in known else events.column(field), list(schema), len(rows)
+    )
     return pa.RecordBatch.from_arrays(columns, schema=schema)
 
 
