@@ -17,7 +17,7 @@ TELLING_BONUS = 6.0
 PASS_BONUS = 5.0
 MISMATCH = 5.0
 UNSENT = 8.0
-MOST_IF_INEXACT = 20.0  # so that no step gives up its pass to make room for a near miss of many orders
+MOST_IF_UNLIKE = 20.0  # with a wrong action and a wrong result, however many orders it has
 
 Bindings = Mapping[Name, tuple[Thread, ...]]
 
@@ -73,7 +73,8 @@ class Attempt:
         if self.holds and self.step.landmark:
             self.weight += TELLING
         self.gain += TELLING_BONUS * self.telling + PASS_BONUS * self.holds
-        self.gain = self.gain if self.exact else min(self.gain, MOST_IF_INEXACT)
+        if not self.exact and any(problem.line in self.step.expects for problem in self.problems):
+            self.gain = min(self.gain, MOST_IF_UNLIKE)
         return self
 
 

@@ -2,6 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 from b3pcap.conformance.attempts import (
     ACTION,
@@ -203,6 +204,11 @@ class Judge:
             return self._absent(line, thread, report, blame)
         problems = len(attempt.problems)
         reports = self._whole_trade(line, thread, report) if report.kind == "fill" and thread.is_order else [report]
+        for earlier, later in pairwise(reports):
+            due = later.facts.get("leaves", 0) + later.facts.get("last_qty", 0)
+            if "leaves" in later.facts and (leaves := earlier.facts.get("leaves", due)) != due:
+                field = ORDER_ENTRY.fields["leaves"]
+                attempt.problems.append(Problem(Certainty.WRONG_UNLESS_HOLE, line, earlier, str(due), leaves, field))
         for each in reports:
             self._cursor[thread] = each
             if not thread.is_order:
