@@ -62,5 +62,6 @@ cdef class Matcher:
     cdef Order _revived(self, Rows rows, Py_ssize_t row)
     cdef bint _is_repeated_execution(self, Rows rows, Py_ssize_t row, Order order) except -1
     cdef void _record(self, Rows rows, Py_ssize_t row, Order order) except *
-    @cython.locals(order=Order, request=Request, candidates=list)
+    @cython.locals(order=Order, request=Request, candidates=list, by_id=dict, by_name=dict)
     cdef void _forget(self, int64_t before) except *
+    cdef bint _is_over(self, Order order, int64_t before) except -1

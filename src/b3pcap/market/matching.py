@@ -352,18 +352,21 @@ class Matcher:
     def _forget(self, before: int) -> None:
         self.older_executions, self.executions = self.executions, {}
         traded = []
-        for key, order in list(self.by_id.items()):
-            if order.last_event < before and (order.ended() or order.state <= IS_REQUESTED):
-                del self.by_id[key]
-                if order.traded:
-                    traded.append(
-                        (key, order.number, order.state, order.filled, order.qty, order.symbol, order.security)
-                    )
+        # Most orders go, so it is cheaper to keep the others in a new dict.
+        by_id, by_name, self.by_id, self.by_name = self.by_id, self.by_name, {}, {}
+        for key, order in by_id.items():
+            if not self._is_over(order, before):
+                self.by_id[key] = order
+            elif order.traded:
+                traded.append((key, order.number, order.state, order.filled, order.qty, order.symbol, order.security))
         self.archive.add(traded)
-        for key, order in list(self.by_name.items()):
-            if order.last_event < before and (order.ended() or order.state <= IS_REQUESTED):
-                del self.by_name[key]
+        for key, order in by_name.items():
+            if not self._is_over(order, before):
+                self.by_name[key] = order
         for key, candidates in list(self.waiting.items()):
             request = candidates[-1]
             if request.event < before:
                 del self.waiting[key]
+
+    def _is_over(self, order: Order, before: int) -> bool:
+        return order.last_event < before and (order.ended() or order.state <= IS_REQUESTED)
