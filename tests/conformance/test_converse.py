@@ -5,7 +5,7 @@ import random
 import pytest
 
 from support import variations
-from support.checks import check, full_run, statuses, stretch
+from support.checks import check, frames_of, full_run, statuses, stretch
 from support.variations import rearranged, with_inserted
 
 pytestmark = pytest.mark.slow
@@ -45,9 +45,13 @@ def test_unrelated_orders_between_steps(script, seed):
 @pytest.mark.parametrize("version", [0, 2, 3, 5])
 def test_schema_versions(version):
     script = "entrypoint-binary"
-    # Before 8.0 a mass action has no investorID, and in 7.0 an order's is a text.
-    beyond = {f"M.{number}" for number in range(7, 12) if version < 2} | {f"O.{n}" for n in (1, 2, 3) if version < 1}
-    assert set(changes(check(variations.in_version(full_run(script)[0], version), script), script)) <= beyond
+    packets, report = full_run(script)
+    # Before 8.0 a mass action has no investorID, so a customer leaves these steps out. In 7.0 an order's is a text.
+    left_out = {f"M.{number}" for number in range(7, 12) if version < 2}
+    frames = frames_of(report, *left_out)
+    packets = [packet for packet in packets if packet.frame not in frames]
+    beyond = left_out | {f"O.{number}" for number in (1, 2, 3) if version < 1}
+    assert set(changes(check(variations.in_version(packets, version), script), script)) <= beyond
 
 
 ON_ONE_CONNECTION = {
