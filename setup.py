@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -35,6 +36,7 @@ def hot_loops() -> list[Extension]:
         compiler_directives={"language_level": 3, "annotation_typing": False},
         include_path=[str(SOURCE)],
         build_dir="build",
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,  # elsewhere each worker would run this file anew
     )
     for extension in extensions:
         extension.optional = True  # with no compiler, the same source runs interpreted
