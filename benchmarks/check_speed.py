@@ -1,5 +1,6 @@
 """Times `b3pcap check` on each full run against `tshark -r`, and with unrelated orders mixed in. Whole process."""
 
+import json
 import sys
 import tempfile
 from pathlib import Path
@@ -14,7 +15,10 @@ from support import transcript, variations
 def main() -> None:
     for capture in sorted(transcript.CASES.glob("*/full.pcap.gz")):
         script = capture.parent.name
-        ours, peer = best_times([B3PCAP, "check", capture, "--script", script], ["tshark", "-r", capture], rounds=7)
+        options = json.loads(capture.with_name("full.case.json").read_text())["args"]
+        ours, peer = best_times(
+            [B3PCAP, "check", capture, "--script", script, *options], ["tshark", "-r", capture], rounds=7
+        )
         print(f"{script}: {ours:.2f} s, {ours / peer:.1f} times tshark's {peer:.2f} s")
     for script in sys.argv[1:] or ["entrypoint-fix"]:
         packets = transcript.read(f"{script}/full")

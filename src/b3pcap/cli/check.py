@@ -1,6 +1,5 @@
 """`b3pcap check`."""
 
-import gc
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from b3pcap.cli.options import output_format, reads_captures
+from b3pcap.cli.options import nothing_to_collect, output_format, reads_captures
 from b3pcap.cli.output import paint, write_lines, write_text_file
 
 if TYPE_CHECKING:
@@ -53,8 +52,8 @@ def check(
         from b3pcap.cli.follow import followed
 
         capture = followed(capture, request)
-    gc.disable()  # a check only builds up, and the collector's passes would take a tenth of its time
-    report = capture.check(**request)
+    with nothing_to_collect():
+        report = capture.check(**request)
     if output and click.get_current_context().get_parameter_source("output_format") is ParameterSource.DEFAULT:
         output_format = _FORMATS_BY_EXTENSION.get(output.suffix.lower(), output_format)
     document = {"json": report.to_json, "junit": report.to_junit, "html": report.to_html}.get(output_format)

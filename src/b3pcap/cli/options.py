@@ -1,6 +1,8 @@
 """The options that commands share, and the opening of their captures."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,17 @@ _Files = tuple[Path, ...]
 _FILE = click.Path(path_type=Path, allow_dash=True, readable=False)
 
 
+@contextmanager
+def nothing_to_collect() -> Iterator[None]:
+    """For work that only builds up. The collector's passes over it, then and at exit, would take a tenth of a check."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def warn(message: str) -> None:
     click.echo(f"b3pcap: warning: {printable(message)}", err=True)
 
@@ -31,8 +44,9 @@ def reads_captures(command: Command) -> Command:
     @click.option("--templates", multiple=True, type=_FILE, metavar="FILE", help="B3's FAST templates, as XML.")
     @wraps(command)
     def opened(captures: _Files, schema: _Files, dictionary: _Files, templates: _Files, **rest: Any) -> Any:
-        from b3pcap.api.capture import Capture
-        from b3pcap.protocols.base import Definitions
+        with nothing_to_collect():
+            from b3pcap.api.capture import Capture
+            from b3pcap.protocols.base import Definitions
 
         capture = Capture(captures, Definitions(schema, dictionary, templates), warn)
         if not hot_loops_compiled():
