@@ -150,12 +150,14 @@ class _Statuses:
         return finding
 
     def _hidden_whole(self, scenario: Scenario, step: Step) -> Finding | None:
-        """On a feed, one lost message can hide a scenario; order entry has no session in which to look for one."""
+        """On a feed, one lost message can hide a scenario; in order entry, only a required session step."""
         at = self._script.scenarios.index(scenario)
         firsts = {run.scenario: run for run in reversed(self._runs) if not (run.scenario.any_time or scenario.any_time)}
         ends = [firsts[each].attempts[-1].end for each in self._script.scenarios[:at] if each in firsts]
         starts = [firsts[each].attempts[0].opening.index for each in self._script.scenarios[at + 1 :] if each in firsts]
-        found = self._matcher.hidden_by(step, (), ends[-1] if ends else -1.0, starts[0] if starts else NEVER)
+        anywhere = self._runs if scenario.any_time and step.required == "yes" else ()
+        sessions = sorted({run.attempts[0].opening.session for run in anywhere})
+        found = self._matcher.hidden_by(step, sessions, ends[-1] if ends else -1.0, starts[0] if starts else NEVER)
         expected = ends or scenario.any_time or scenario.required or scenario in self._preferences.named
         return found if found and found.hole and expected else None
 
