@@ -13,6 +13,7 @@ _SECOND = 10**9
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FRACTION = re.compile(r"(?:(?<=:\d\d:\d\d)|(?<=T\d{6}))[.,](\d{1,9})(?!\d)", re.ASCII)
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d", re.ASCII)
+_DAY_FIRST = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4})(?:,?\s+(\d\d?)(?=:)|$)", re.ASCII)
 
 
 @cache
@@ -53,10 +54,13 @@ class Instant:
 
 
 def parse_time(text: str) -> Instant:
-    """ISO 8601, or a bare time of day. With no offset, it is São Paulo time."""
+    """ISO 8601, a date with the day first as in Brazil, or a bare time of day. With no offset, it is São Paulo time."""
     fraction = _FRACTION.search(text)
     nanoseconds = int(fraction[1].ljust(9, "0")) if fraction else 0
     whole = _FRACTION.sub("", text.strip(), count=1)
+    if typed := _DAY_FIRST.match(whole):
+        day, month, year, hour = typed.groups("0")
+        whole = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{whole[typed.end() :]}"
     try:
         if _TIME_OF_DAY.match(whole):
             instant = Instant(None, time.fromisoformat(whole if whole[2] == ":" else f"0{whole}"), nanoseconds)
@@ -67,6 +71,7 @@ def parse_time(text: str) -> Instant:
         instant = None
     if instant is None or instant.of_day.microsecond:
         raise InputError(
-            f"'{printable(text)}' is not a time. Write 10:31:07.250 (São Paulo time) or 2024-05-31T13:31:07.250Z."
+            f"'{printable(text)}' is not a time. Write 10:31:07.250 or 31/05/2024 10:31:07,250 (São Paulo time, day "
+            "first), or 2024-05-31T13:31:07.250Z."
         )
     return instant

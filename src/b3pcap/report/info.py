@@ -18,6 +18,8 @@ def info_record(summary: Summary, flows: pa.RecordBatch) -> Record:
         "packets": summary.packets,
         "first_time_ns": summary.first_time_ns,
         "last_time_ns": summary.last_time_ns,
+        "frames": summary.frames,
+        "packets_without_time": summary.packets_without_time,
         "cut_packets": summary.cut_packets,
         "cut_short": summary.cut_short,
         "skipped": dict(sorted(summary.skipped.items())),
