@@ -22,6 +22,7 @@ _SNIFF_BYTES = 4096
 _LATEST_NS = 2**63 - 1
 _LOOKALIKES = {
     b"PK\3\4": "a zip archive: unpack it first",
+    b"PK\5\6": "a zip archive, and an empty one",
     b"7z\xbc\xaf": "a 7-Zip archive: unpack it first",
     b"Rar!": "a RAR archive: unpack it first",
     b"\x1f\x8b": "compressed twice: unpack it first",

@@ -90,6 +90,7 @@ class Pipeline:
         leftovers += [
             self._counted(each.read(no_datagrams(), True)) for each in self._multicast if each in self._in_use
         ]
+        self.recogniser.warn_of_tls()
         for cause, count in self._causes.items():
             if count > MAX_WARNINGS_PER_CAUSE:
                 self._warn(f"{count - MAX_WARNINGS_PER_CAUSE} more faults of kind '{cause}' are not shown")

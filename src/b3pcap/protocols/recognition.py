@@ -10,6 +10,7 @@ from b3pcap.errors import Warn
 from b3pcap.protocols.base import StreamProtocol
 from b3pcap.protocols.fix_recognition import CONFLATED, ENTRYPOINT, UNDECIDED, FixSorter, conflated_amid_noise
 from b3pcap.protocols.fix_undecided import UndecidedFix
+from b3pcap.protocols.tls import shows_tls
 from b3pcap.transport.batch import Chunk, Flow
 
 # A connection is given up once one direction has sent this much that no protocol knows.
@@ -32,6 +33,7 @@ class Verdict:
     recognised_place: int = NEVER
     given_up: bool = False
     dropped_bytes: int = 0
+    tls_flow: int | None = None  # the first direction that looked like TLS
 
 
 class Recogniser:
@@ -71,6 +73,8 @@ class Recogniser:
         for connection, new in fresh.items():
             verdict, held = self.verdicts[connection], self._held.pop(connection, [])
             self._decide(verdict, held + new)
+            if verdict.protocol is None and verdict.tls_flow is None:
+                verdict.tls_flow = next((chunk.flow for chunk in new if shows_tls(chunk)), None)
             if verdict.protocol is self._named[ENTRYPOINT]:  # so far, it has only shown that it is FIX
                 self._fix.admit(self._flows[new[0].flow], verdict.recognised_place)
                 unsorted_fix[connection], verdict.protocol = held + new, None
@@ -86,6 +90,17 @@ class Recogniser:
             self.verdicts[oldest].dropped_bytes += sum(len(chunk.data) for chunk in self._held.pop(oldest))
         self._route_fix(unsorted_fix, noise, settled, routed)
         return routed
+
+    def warn_of_tls(self) -> None:
+        """One warning for the whole capture, which may hold any amount of HTTPS."""
+        flows = [each.tls_flow for each in self.verdicts.values() if each.tls_flow is not None and not each.protocol]
+        if flows:
+            first = self._flows[min(flows)]
+            more = f" and {len(flows) - 1:,} more" if len(flows) > 1 else ""
+            self._warn(
+                f"TLS hides the content of the connection {first.src} > {first.dst}{more}: "
+                "if that is B3's traffic, record it on the plain side of the tunnel"
+            )
 
     def _route_fix(
         self, unsorted: _ByConnection, noise: _ByConnection, settled: int, routed: dict[StreamProtocol, list[Chunk]]

@@ -5,6 +5,7 @@ import pyarrow as pa
 
 from b3pcap.arrays import from_numpy, strings
 from b3pcap.codecs.sbe.batch import Batch, gather
+from b3pcap.errors import Warn
 from b3pcap.protocols.market_events import ABSENT, BookKind, MarketKind, market_rows
 from b3pcap.protocols.multicast.sequencing import JOIN
 from b3pcap.protocols.umdf_binary import loops
@@ -16,7 +17,9 @@ from b3pcap.transport.batch import Int64s
 _HAS_TEXT = np.isin(np.arange(len(MarketKind)), [MarketKind.PHASE, MarketKind.DEFINITION, MarketKind.NEWS])
 
 
-def market_events(packets: Packets, split: Split, layouts: LayoutTable, opened: Int64s, detail: bool) -> pa.RecordBatch:
+def market_events(
+    packets: Packets, split: Split, layouts: LayoutTable, opened: Int64s, detail: bool, warn: Warn
+) -> pa.RecordBatch:
     """`opened` is the state of each flow's snapshot before these packets, and is brought up to date."""
     room = len(split.layout) + len(packets.marks.kind) + _entries(packets, split, layouts)
     out, source = np.full((len(COLUMNS), room), ABSENT), np.empty((2, room), np.int64)
@@ -25,6 +28,8 @@ def market_events(packets: Packets, split: Split, layouts: LayoutTable, opened: 
     columns = dict(zip(COLUMNS, out[:, :count], strict=True))
     packet, message = source[:, :count]
     columns.update(zip(("channel", "version", "seq", "sent"), split.headers.take(packet, axis=1), strict=True))
+
+    _warn_of_huge_prices(packets, split, layouts, message[(columns["price"] == ABSENT) & (message >= 0)], warn)
 
     kind = columns["kind"]
     snapshots, unreadable = np.flatnonzero(kind == MarketKind.SNAPSHOT), np.flatnonzero(kind == MarketKind.GAP)
@@ -53,6 +58,26 @@ def market_events(packets: Packets, split: Split, layouts: LayoutTable, opened: 
         **columns,
         **texts,
     )
+
+
+def _warn_of_huge_prices(packets: Packets, split: Split, layouts: LayoutTable, unpriced: Int64s, warn: Warn) -> None:
+    """Of the messages whose row has no price, finds those that have one on the wire."""
+    layout = split.layout.take(unpriced)
+    frames: list[int] = []
+    for number in np.flatnonzero(np.bincount(layout)).tolist():
+        (_, stop, is_group, *_), *steps = layouts.plans[number].tolist()
+        for column, offset, size, null, _, largest in steps[: max(stop - 1, 0)]:
+            if COLUMNS[column] == "price" and size == 8 and not is_group:
+                own = unpriced[layout == number]
+                own = own[split.block_length[own] >= offset + size]
+                price = gather(packets.data, split.offset[own] + offset, "int64")
+                huge = own[(price != null) & (price != ABSENT) & (np.abs(price) > largest)]
+                frames += packets.frame[split.packet[huge[:1]]].tolist()
+    if frames:
+        warn(
+            f"frame {min(frames)}: a price is beyond the limit of 92233720368.54775807, so trades and books lack it, "
+            "like any later such price; the message's own table has it"
+        )
 
 
 def _entries(packets: Packets, split: Split, layouts: LayoutTable) -> int:

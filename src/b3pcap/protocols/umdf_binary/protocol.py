@@ -31,6 +31,8 @@ class UmdfBinary(DatagramProtocol):
         self._sorter = PacketSorter(warn)
         self._layouts = LayoutTable(definitions.schemas, warn)
         self._snapshots = _Snapshots()
+        self._warn = warn
+        self._warned_of_price = False
 
     def recognises(self, payload: bytes) -> bool:
         return loops.count_messages(memoryview(payload), 0, len(payload)) > 0
@@ -38,7 +40,12 @@ class UmdfBinary(DatagramProtocol):
     def read(self, datagrams: Datagrams, final: bool) -> Messages:
         packets, unsound = self._sorter.sort(datagrams, final)
         split, refused = self._layouts.split(packets)
-        return _Messages(packets, split, self._layouts, self._snapshots, unsound + refused)
+        return _Messages(packets, split, self._layouts, self._snapshots, unsound + refused, self._warn_of_price)
+
+    def _warn_of_price(self, message: str) -> None:
+        if not self._warned_of_price:
+            self._warned_of_price = True
+            self._warn(message)
 
     def settled(self) -> int:
         return self._sorter.arbiter.settled
@@ -61,8 +68,15 @@ class _Messages(Messages):
     protocol = NAME
 
     def __init__(
-        self, packets: Packets, split: Split, layouts: LayoutTable, snapshots: _Snapshots, faults: list[Fault]
+        self,
+        packets: Packets,
+        split: Split,
+        layouts: LayoutTable,
+        snapshots: _Snapshots,
+        faults: list[Fault],
+        warn: Warn,
     ) -> None:
+        self._warn = warn
         self._packets, self._split, self._layouts = packets, split, layouts
         self._snapshots, self._opened = snapshots, snapshots.opened
         self._sound = np.flatnonzero(~layouts.refused().take(split.layout)) if faults else None
@@ -103,4 +117,4 @@ class _Messages(Messages):
     def market_events(self, detail: bool) -> pa.RecordBatch:
         new = max(self._packets.flow.max(initial=-1) + 1 - len(self._opened), 0)
         self._snapshots.opened = np.append(self._opened, np.full(new, ABSENT))
-        return market_events(self._packets, self._split, self._layouts, self._snapshots.opened, detail)
+        return market_events(self._packets, self._split, self._layouts, self._snapshots.opened, detail, self._warn)
