@@ -53,7 +53,7 @@ def _settle(timeline: Timeline, attempt: Attempt, problem: Problem, moved_on: fl
         holes = [hole for hole in timeline.sessions[lost.session].customer_holes if hole.index <= lost.index + 1]
         return Finding(problem, HOLE, holes[-1] if holes else None)
     if certainty is Certainty.WRONG:
-        return Finding(problem, None)
+        return Finding(problem, UNFOUNDED if _is_stray_resend(session, attempt) else None)
     if certainty is Certainty.UNFOUNDED:
         return Finding(problem, UNFOUNDED)
     if problem.field and problem.field.derived and "blind" in event.facts:
@@ -75,6 +75,13 @@ def _settle(timeline: Timeline, attempt: Attempt, problem: Problem, moved_on: fl
     if certainty is Certainty.RIGHT_UNLESS_HOLE:
         return None
     return Finding(problem, ENDS if until == NEVER and certainty is Certainty.MISSING else None)
+
+
+def _is_stray_resend(session: Session, attempt: Attempt) -> bool:
+    """A resend names no order. Where holes took the steps before it, nothing ties it to this step."""
+    unfounded = any(problem.certainty is Certainty.UNFOUNDED for problem in attempt.problems)
+    hidden = any(hole.index < attempt.opening.index for hole in session.customer_holes[:1])
+    return attempt.opening.kind == "resend" and unfounded and hidden
 
 
 def _closer(session: Session, attempt: Attempt, line: Line, moved_on: float) -> float:
