@@ -1,0 +1,17 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the cap on memory")
+def test_each_limit_holds_under_a_cap_on_memory_and_time(tmp_path):
+    command = [sys.executable, "-m", "support.limit_trials", tmp_path]
+    result = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    outcomes = [json.loads(line) for line in result.stdout.splitlines()]
+    assert outcomes
+    assert {name: outcome for name, words, outcome in outcomes if words not in outcome} == {}
