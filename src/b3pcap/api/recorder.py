@@ -26,6 +26,7 @@ class Recorder:
         """As far as the pass has come."""
         recording, pipeline = self._recording, self._pipeline
         recording.messages, recording.other_flows = Counter(), 0
+        recording.lacks_times = pipeline.reader.summary.packets_without_time > 0
         recording.one_way = {
             flow.connection for flow in pipeline.flows if flow.connection is not None and not flow.packets
         }

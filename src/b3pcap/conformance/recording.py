@@ -15,6 +15,7 @@ class Recording:
     market: list[tuple[str, pa.RecordBatch]] = field(default_factory=list)  # by protocol, with every wire field
     messages: Counter[str] = field(default_factory=Counter)  # by protocol
     other_flows: int = 0  # that carried bytes of no known protocol
+    lacks_times: bool = False  # some packets have none
 
     def contents(self) -> str:
         parts = [f"{count:,} messages of {protocol}" for protocol, count in self.messages.most_common()]

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from itertools import pairwise
 
+from b3pcap.arrays import to_numpy
 from b3pcap.conformance.attempts import Attempt, Certainty, Finding, Problem
 from b3pcap.conformance.events import SECOND, Event
 from b3pcap.conformance.language.model import Line
@@ -14,6 +15,7 @@ from b3pcap.conformance.order_entry.actions import SCENARIO_TIME
 
 _BOOK = Field("book", "the feed's book")
 _SIDES = {"1": "buy", "2": "sell"}
+_SILENCE = 30 * SECOND  # a feed that has said nothing for this long, nor ever again, is no longer recorded
 Levels = Counter[tuple[str, int]]  # the size at each side and price
 
 
@@ -26,10 +28,11 @@ class WholeBook:
         self._history: defaultdict[int, list[Change]] = defaultdict(list)
         for change in changes(market, set(self._ids.values())) if self._ids else ():
             self._history[change.security_id].append(change)
+        self._end = max((int(to_numpy(rows["time"]).max()) for _, rows in market if len(rows)), default=0)
         self.checked: set[Attempt] = set()
 
     def finding(self, attempt: Attempt, following: Attempt | None) -> Finding | None:
-        """The book must stand as the step says for a while before the next step, down to the worst price that it lists."""
+        """The book must stand as the step says for a while before the next step, down to the step's worst price."""
         last = max((proof.event for proof in attempt.proofs), key=lambda event: event.time)
         due = _due(attempt)
         history = self._history.get(self._ids.get(str(attempt.opening.thread.fact("symbol")), -1), [])
@@ -38,7 +41,7 @@ class WholeBook:
         states = earlier + [each for each in history if last.time < each.time < max(until, last.time + SECOND)]
         lasting = [each for each, later in pairwise(states) if later.time - each.time > BURST]
         ladders = [each.after for each in lasting + states[-1:]]
-        if not due or not ladders:
+        if not due or not ladders or self._end + _SILENCE < attempt.opening.time:
             return None
         seen = [_levels(ladder, due) for ladder in ladders if not ladder.stale]
         if due in seen or len(seen) == len(ladders):
