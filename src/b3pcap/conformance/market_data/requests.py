@@ -107,7 +107,7 @@ def _add_to_whole(part: Event) -> None:
     elif totals and own and totals.support and own.support:
         for name in totals.facts.keys() & {"count", "short", "strays", "indices"}:
             totals.facts[name] += own.facts[name]
-        totals.support = dict.fromkeys(totals.support, [*totals.support["short"], part, *own.support["short"]])
+        totals.support = {key: [*totals.support["short"], part, *own.support["short"]] for key in totals.support}
         totals.support[""] = [*totals.support["short"]]
 
 
