@@ -31,6 +31,12 @@ HELLO = b"\x16\x03\x01\x02\x00\x01\x00\x01\xfc\x03\x03" + NOISE
 RECORD = b"\x17\x03\x03\x01\x2c" + NOISE
 
 
+@pytest.fixture(autouse=True)
+def no_notice_of_slowness(monkeypatch):
+    """These tests count the lines on stderr, where an interpreted run adds one."""
+    monkeypatch.setattr("b3pcap.cli.options.hot_loops_compiled", lambda: True)
+
+
 def run(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
