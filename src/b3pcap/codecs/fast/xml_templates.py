@@ -3,13 +3,12 @@
 import re
 from pathlib import Path
 from typing import NamedTuple
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
+from xml.etree.ElementTree import Element
 
 from b3pcap.codecs.fast.model import INTEGERS, REMEMBERING, TEXTS, Field, Kind, Operator, Template, Value
+from b3pcap.codecs.xml_file import read_root, tag_of
 from b3pcap.errors import InputError, suggestion
-from b3pcap.text import printable, read_text
+from b3pcap.text import printable
 
 MAX_NESTING = 16
 MAX_FIELDS = 50_000  # templates that refer to templates can multiply without end
@@ -42,23 +41,14 @@ class _Context(NamedTuple):
 
 def read_xml(path: Path) -> dict[int, Template]:
     """The templates that have an id. Those with none serve only as parts of others."""
-    text = re.sub(r"\A\s*<\?xml[^>]*\?>", lambda match: "\n" * match[0].count("\n"), read_text(path))
     try:
-        return _Importer(ElementTree.fromstring(text)).templates()
-    except ParseError as error:
-        raise InputError(f"{path}: not well-formed XML: {error}") from None
-    except DefusedXmlException:
-        raise InputError(f"{path}: XML entities and external references are not accepted") from None
+        return _Importer(read_root(path)).templates()
     except _TemplateError as error:
         raise InputError(f"{path}: {printable(str(error))}") from None
 
 
-def _tag(element: Element) -> str:
-    return element.tag.rpartition("}")[2].lower()
-
-
 def _child(element: Element, tag: str) -> Element | None:
-    return next((child for child in element if _tag(child) == tag), None)
+    return next((child for child in element if tag_of(child) == tag), None)
 
 
 def _namespace(element: Element) -> str:
@@ -104,12 +94,12 @@ def _with_operator(field: Field, element: Element | None, context: _Context, par
     """The field with the operator that the element holds."""
     where = f"{field.name} in template {context.template}"
     children = [] if element is None else [each for each in element if _namespace(each) == _namespace(element)]
-    found = [child for child in children if _tag(child) != "length"]
+    found = [child for child in children if tag_of(child) != "length"]
     if not found:
         return field
     if len(found) > 1:
         raise _TemplateError(f"{where} has more than one operator")
-    if (name := _tag(found[0])) not in _OPERATORS:
+    if (name := tag_of(found[0])) not in _OPERATORS:
         raise _TemplateError(f"{where} has the unknown operator <{name}>. {suggestion(name, _OPERATORS)}")
     operator, text = _OPERATORS[name], found[0].get("value")
     if field.kind not in {Operator.INCREMENT: INTEGERS, Operator.TAIL: TEXTS}.get(operator, Kind.__members__.values()):
@@ -125,7 +115,7 @@ def _with_operator(field: Field, element: Element | None, context: _Context, par
 
 class _Importer:
     def __init__(self, root: Element) -> None:
-        self._elements = [root] if _tag(root) == "template" else [each for each in root if _tag(each) == "template"]
+        self._elements = [root] if tag_of(root) == "template" else [each for each in root if tag_of(each) == "template"]
         self._named = {element.get("name", ""): element for element in self._elements}
         self._dictionary = root.get("dictionary", "global")
         self._fields = 0
@@ -159,9 +149,9 @@ class _Importer:
             self._fields += 1
             if self._fields > MAX_FIELDS:
                 raise _TemplateError(f"the templates have more than the limit of {MAX_FIELDS} fields")
-            if _tag(child) == "templateref":
+            if tag_of(child) == "templateref":
                 fields += self._reference(child.get("name"), context)
-            elif _tag(child) not in ("typeref", "length") and _namespace(child) == _namespace(element):
+            elif tag_of(child) not in ("typeref", "length") and _namespace(child) == _namespace(element):
                 fields.append(self._field(child, context))
         return tuple(fields)
 
@@ -174,7 +164,7 @@ class _Importer:
         return self._members(self._named[name], context._replace(dictionary=self._dictionary))
 
     def _field(self, element: Element, context: _Context) -> Field:
-        tag, name, presence = _tag(element), element.get("name"), element.get("presence", "mandatory")
+        tag, name, presence = tag_of(element), element.get("name"), element.get("presence", "mandatory")
         if tag not in _KINDS:
             raise _TemplateError(f"template {context.template} has the unknown type <{tag}>. {suggestion(tag, _KINDS)}")
         if not name:

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable
 from itertools import takewhile
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
 import numpy as np
-from defusedxml import DefusedXmlException, ElementTree
 
 from b3pcap.codecs.sbe.model import DTYPES, Field, Group, Schema, Template, Type, default_null
+from b3pcap.codecs.xml_file import read_root, tag_of
 from b3pcap.errors import InputError
-from b3pcap.text import printable, read_text
+from b3pcap.text import printable
 
 MAX_UINT16 = 0xFFFF  # bounds ids, versions and block lengths, as the message header does
 MAX_TAG = 2**31 - 1
@@ -25,25 +25,15 @@ class _SchemaError(Exception):
 
 
 def read_xml(path: Path) -> Schema:
-    text = re.sub(r"\A\s*<\?xml[^>]*\?>", lambda match: "\n" * match[0].count("\n"), read_text(path))
     try:
-        return _Importer(ElementTree.fromstring(text)).schema()
-    except ParseError as error:
-        raise InputError(f"{path}: not well-formed XML: {error}") from None
-    except DefusedXmlException:
-        raise InputError(f"{path}: XML entities and external references are not accepted") from None
+        return _Importer(read_root(path)).schema()
     except _SchemaError as error:
         raise InputError(f"{path}: {printable(str(error))}") from None
 
 
-def _tag(element: Element) -> str:
-    # Some files spell <Field> with a capital.
-    return element.tag.rpartition("}")[2].lower()
-
-
 def _attribute(element: Element, name: str) -> str:
     if not (value := element.get(name, "").strip()):
-        raise _SchemaError(f"<{_tag(element)}> {element.get('name', '')} has no {name}")
+        raise _SchemaError(f"<{tag_of(element)}> {element.get('name', '')} has no {name}")
     return value
 
 
@@ -73,17 +63,17 @@ class _Importer:
 
     def __init__(self, root: Element) -> None:
         self.root = root
-        self.types = {each.get("name"): each for types in root if _tag(types) == "types" for each in types}
+        self.types = {each.get("name"): each for types in root if tag_of(types) == "types" for each in types}
         self.fields_read = 0
 
     def schema(self) -> Schema:
-        if _tag(self.root) != "messageschema":
-            raise _SchemaError(f"not an SBE schema: the root element is <{_tag(self.root)}>, not <messageSchema>")
+        if tag_of(self.root) != "messageschema":
+            raise _SchemaError(f"not an SBE schema: the root element is <{tag_of(self.root)}>, not <messageSchema>")
         if self.root.get("byteOrder", "littleEndian") != "littleEndian":
             raise _SchemaError("only little-endian schemas are supported")
         templates: dict[int, Template] = {}
         for element in self.root.iter():
-            if _tag(element) == "message":
+            if tag_of(element) == "message":
                 try:
                     template = self.template(element)
                 except _SchemaError as error:
@@ -101,21 +91,21 @@ class _Importer:
 
     def template(self, message: Element) -> Template:
         block_length, fields = self.block(message)
-        sections = [self.section(child) for child in message if _tag(child) in ("group", "data")]
+        sections = [self.section(child) for child in message if tag_of(child) in ("group", "data")]
         number = _integer(_attribute(message, "id"), "its id")
         return Template(number, _attribute(message, "name"), block_length, fields, tuple(sections))
 
     def block(self, parent: Element) -> tuple[int, tuple[Field, ...]]:
-        fields = self.laid_out([child for child in parent if _tag(child) == "field"], 0)
+        fields = self.laid_out([child for child in parent if tag_of(child) == "field"], 0)
         return _integer(parent.get("blockLength", str(_end(fields))), "blockLength", _end(fields)), fields
 
     def section(self, element: Element) -> Group | Field:
         name = _attribute(element, "name")
         number = _integer(element.get("id", "0"), f"the id of {name}", high=MAX_TAG)
-        if _tag(element) == "data":
+        if tag_of(element) == "data":
             (length,) = self.counters(_attribute(element, "type"), 1)
             return Field(name, number, Type("data", length))
-        if any(_tag(child) in ("group", "data") for child in element):
+        if any(tag_of(child) in ("group", "data") for child in element):
             raise _SchemaError(f"group {name}: groups and data inside a group are not supported")
         size, count = self.counters(element.get("dimensionType", "groupSizeEncoding"), 2)
         return Group(name, number, size, count, *self.block(element))
@@ -153,7 +143,7 @@ class _Importer:
         self.fields_read += 1
         if depth > MAX_NESTING or self.fields_read > MAX_FIELDS:
             raise _SchemaError(f"{element.get('name')}: types nest deeper than {MAX_NESTING}, or are too many")
-        match _tag(element):
+        match tag_of(element):
             case "type":
                 field = self.simple(element)
             case "enum" | "set":
@@ -189,7 +179,7 @@ class _Importer:
     def choices(self, element: Element, depth: int) -> Field:
         name = _attribute(element, "name")
         encoding = self.named(_attribute(element, "encodingType"), depth)
-        primitive, is_set = encoding.type.primitive, _tag(element) == "set"
+        primitive, is_set = encoding.type.primitive, tag_of(element) == "set"
         choices = []
         for child in element:
             text, label = (child.text or "").strip(), _attribute(child, "name")
