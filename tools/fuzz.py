@@ -69,13 +69,12 @@ class Trials:
 def fuzz(trials, corpus, crashes, seconds):
     import atheris
 
-    started, cpu = time.monotonic(), time.process_time()
+    started = time.process_time()
 
     def attempt(data):
         trials.run(data)
-        if (wall := time.monotonic() - started) >= seconds:  # libFuzzer's own limit would exit with no summary
-            spent = f"{wall:.0f} s, {time.process_time() - cpu:.0f} s of CPU"
-            print(f"{spent}, {trials.count} executions, {len(trials.found)} findings", flush=True)
+        if (spent := time.process_time() - started) >= seconds:  # libFuzzer's own limit would exit with no summary
+            print(f"{spent:.0f} s of CPU, {trials.count} executions, {len(trials.found)} findings", flush=True)
             os._exit(bool(trials.found))
 
     atheris.Setup([sys.argv[0], str(corpus), "-max_len=4096", "-timeout=60", f"-artifact_prefix={crashes}/"], attempt)
@@ -86,7 +85,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("target", choices=GUIDES)
     parser.add_argument("folder", type=Path, help="holds TARGET/corpus and TARGET/crashes")
-    parser.add_argument("--seconds", type=int, default=300)
+    parser.add_argument("--seconds", type=int, default=300, help="of CPU time, so that a busy machine searches as far")
     parser.add_argument("--replay", action="store_true", help="run each saved input once, with the compiled loops")
     options = parser.parse_args()
     if not options.replay:
