@@ -11,7 +11,8 @@ from b3pcap.conformance.language.terms import tag_value
 from b3pcap.protocols.entrypoint_binary.tags import FIX_TAGS
 from support import feed_mutation, fix, fixp
 from support.checks import FEEDS, check, full_run, statuses, stretch
-from support.transcript import edited, renumbered, type_of, value_of
+from support.derived_mutation import DERIVED, resting
+from support.transcript import edited, renumbered, value_of
 from support.wire import FIN, RST, SECOND
 
 # Each word of the rules that is one field on the wire: its FIX tag, and its binary field.
@@ -52,6 +53,7 @@ class Mutant:
     how: str  # "remove", "hole" or "change"
     evidence: int  # which of the step's
     field: str = ""
+    resting: int | None = None  # which of the step's lines on what rests names the field, if no message's line does
 
 
 @cache
@@ -79,6 +81,9 @@ def mutants(script):
             if evidence.message:
                 yield Mutant(*where, "hole", number)
             yield from (Mutant(*where, "change", number, field) for field in evidence.fields)
+        for number, line in enumerate(_rules(script)[step.id].resting if step.status == "pass" else ()):
+            if line.kinds == ("resting",):
+                yield from (Mutant(*where, "change", 0, test.field.name, number) for test in line.tests)
 
 
 def thinned(all_mutants, most):
@@ -86,7 +91,7 @@ def thinned(all_mutants, most):
     groups = defaultdict(list)
     for mutant in all_mutants:
         evidence = full_run(mutant.script)[1].step(mutant.step).evidence[mutant.evidence]
-        groups[mutant.step, mutant.how, mutant.field, evidence.rule, evidence.event].append(mutant)
+        groups[mutant.step, mutant.how, mutant.field, mutant.resting, evidence.rule, evidence.event].append(mutant)
     return [mutant for group in groups.values() for mutant in group[:: -math.ceil(len(group) / most)]]
 
 
@@ -142,6 +147,12 @@ def _spare(rule, old, new, spoilt, how):
 
 def _mutated(packets, report, mutant, evidence):
     target = next(packet for packet in packets if packet.frame == evidence.frame)
+    if mutant.resting is not None:
+        name = _rules(mutant.script)[mutant.step].resting[mutant.resting].names[0]
+        request = packets[_sent(report, mutant, name).frame - 1]
+        return resting(mutant.field, packets, request, report.step(mutant.step).evidence[-1].frame)
+    if mutant.field in DERIVED:
+        return renumbered(DERIVED[mutant.field](packets, target))
     copies = _copies(packets, target) if evidence.message else _closing(packets, target)
     if mutant.how == "remove":
         return renumbered(packet for packet in packets if packet.frame not in copies)
@@ -156,10 +167,11 @@ def _mutated(packets, report, mutant, evidence):
     return None if changed == list(packets) else changed
 
 
-def _identity(packet):
-    if packet.is_fix:
-        return type_of(packet), *(fix.get(packet.payload, tag) for tag in (49, 34, 11, 17))
-    message = fixp.parse(packet.payload)
+@cache
+def _identity(payload):
+    if payload.startswith(b"8=FIX"):
+        return tuple(fix.get(payload, tag) for tag in (35, 49, 34, 11, 17))
+    message = fixp.parse(payload)
     return message.name, *(message.values.get(name) for name in ("sessionID", "msgSeqNum", "clOrdID", "execID"))
 
 
@@ -167,7 +179,7 @@ def _copies(packets, target):
     if value_of(target, 17, "msgSeqNum") is None:
         return {target.frame}
     alike = (packet for packet in packets if packet.payload[2:8] == target.payload[2:8])
-    return {packet.frame for packet in alike if _identity(packet) == _identity(target)}
+    return {packet.frame for packet in alike if _identity(packet.payload) == _identity(target.payload)}
 
 
 def _closing(packets, target):
@@ -189,11 +201,17 @@ def _delayed(packets, target, tests, away):
     return [packet.having(time=packet.time + shift) if packet.frame >= first else packet for packet in packets]
 
 
+def _sent(report, mutant, name):
+    """The evidence of the request that a name stands for."""
+    step = [step for step in report.steps if step.scenario == mutant.scenario][name.step]
+    source = _rules(mutant.script)[step.id].sends[name.line].source
+    return next(evidence for evidence in step.evidence if evidence.rule == source)
+
+
 def _referenced(packets, report, mutant, test):
     """The wire value that `field!=@Name` rules out."""
-    (name, fact), steps = test.references[0], [step for step in report.steps if step.scenario == mutant.scenario]
-    source = _rules(mutant.script)[steps[name.step].id].sends[name.line].source
-    sent = next(evidence for evidence in steps[name.step].evidence if evidence.rule == source)
+    name, fact = test.references[0]
+    sent = _sent(report, mutant, name)
     later = (packet for packet in packets if packet.frame >= sent.frame and packet.payload)
     return next((value for packet in later if (value := _wire_value(packet, fact)) is not None), None)
 

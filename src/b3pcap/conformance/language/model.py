@@ -94,6 +94,11 @@ class Line:
     def is_group(self) -> bool:
         return self.count > 1 or self.quantifier != "each"
 
+    @property
+    def refers(self) -> bool:
+        """Whether it compares with what an earlier line made."""
+        return any(test.references for test in self.tests)
+
     def names_field(self, name: str) -> bool:
         return any(test.field.name == name for test in self.tests)
 

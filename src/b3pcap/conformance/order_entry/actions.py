@@ -40,6 +40,7 @@ class ActionFinder:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
         self._standing: dict[tuple[object, ...], list[Event]] = {}
+        self._fitting: dict[tuple[Line, Event, float], bool] = {}
 
     def find(
         self, step: Step, opening: Event, bindings: Bindings, position: float, banned: set[Event], nearest: bool
@@ -152,13 +153,20 @@ class ActionFinder:
         ]
         used = {event for events in found for event in events}
         orders = islice(merge(*(after(events, since, until) for events in lists), key=by_index), _MOST_CANDIDATES)
-        fitting = [o for o in orders if o not in used and _stands(o, until) and not failed_tests(line, o, lookup)]
+        fitting = [order for order in orders if order not in used and self._fits(line, order, until, lookup)]
         by_instrument: dict[tuple[str, str], list[Event]] = {}
         for order in fitting:
             by_instrument.setdefault((order.session, order.facts["symbol"]), []).append(order)
         # The fullest instrument, and of equals the one that was used last.
         best = max(by_instrument.values(), key=lambda own: (min(len(own), most), own[-1].index), default=[])
         return best[-most:]
+
+    def _fits(self, line: Line, order: Event, until: float, lookup: Lookup) -> bool:
+        """Each order that could begin the step asks this of all the others."""
+        if (fits := self._fitting.get((line, order, until))) is None:
+            fits = _stands(order, until) and not failed_tests(line, order, None)
+            self._fitting[line, order, until] = fits
+        return fits and not (line.refers and failed_tests(line, order, lookup))
 
     def _swept(self, line: Line, opening: Event, last: Event, lookup: Lookup) -> tuple[list[Event], Event]:
         """The orders on the instruments that B3 next sweeps, and the sweep's last cancel."""

@@ -116,7 +116,7 @@ class OrderEntryMatcher:
     def attempts(self, step: Step, event: Event, context: Context) -> Sequence[Attempt]:
         if step.linked and not self._concerns(step, event, context):
             return ()
-        if (before := self._predecessors.get(step)) and not _returns_from(before, step, event):
+        if (before := self._predecessors.get(step)) and not _returns_from(before, step, event, context):
             return ()
         if not step.self_contained:
             return self._find(step, event, context)
@@ -204,8 +204,8 @@ class OrderEntryMatcher:
         return (event for event in self._timeline.events if event.kind in _REQUESTS and not event.lost)
 
 
-def _returns_from(before: Step, step: Step, event: Event) -> bool:
-    """A logon that is timed from the step before counts only after that step's way of leaving."""
+def _returns_from(before: Step, step: Step, event: Event, context: Context) -> bool:
+    """A logon that is timed from the step before counts only after that step's way of leaving, or a try at it."""
     left = event.facts.get("left")
     timed = before.opener.kinds == ("disconnect",) and step.opener.names_field("away")
-    return not (timed and left and failed_tests(before.opener, left, None))
+    return not (timed and left and left.thread not in context.proved and failed_tests(before.opener, left, None))
