@@ -4,12 +4,16 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import cache
+from typing import Any, TypeVar, cast
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from b3pcap.errors import InputError
 from b3pcap.text import printable
 
+_Times = TypeVar("_Times", bound=Any)  # an integer, or an array of them
+
 _SECOND = 10**9
+_DAY = 86400 * _SECOND
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FRACTION = re.compile(r"(?:(?<=:\d\d:\d\d)|(?<=T\d{6}))[.,](\d{1,9})(?!\d)", re.ASCII)
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d", re.ASCII)
@@ -22,6 +26,11 @@ def sao_paulo() -> tzinfo:
         return ZoneInfo("America/Sao_Paulo")
     except ZoneInfoNotFoundError:
         return timezone(timedelta(hours=-3))  # right since summer time ended in 2019
+
+
+def trading_day(time_ns: _Times) -> _Times:
+    """Days since 1970 in São Paulo. B3 is shut at midnight, so the summer time that ended in 2019 does not matter."""
+    return cast(_Times, (time_ns - _DAY // 8) // _DAY)
 
 
 def _local(time_ns: int) -> datetime:

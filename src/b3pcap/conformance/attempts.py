@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
-from b3pcap.conformance.events import Event, Thread
+from b3pcap.conformance.events import SECOND, Event, Thread
 from b3pcap.conformance.language.model import Line, Name, Step
 from b3pcap.conformance.language.vocabulary import TELLING, Field
 
@@ -18,6 +18,14 @@ PASS_BONUS = 5.0
 MISMATCH = 5.0
 UNSENT = 8.0
 MOST_IF_UNLIKE = 20.0  # with a wrong action and a wrong result, however many orders it has
+
+SCENARIO_TIME = 15 * 60 * SECOND  # what B3's desk allows for a scenario
+
+# The doubts of a Finding
+ENDS = "the capture ends where the proof would be"
+HOLE = "the capture has a hole where the proof would be"
+TOO_LATE = "the capture lacks the earlier messages that would tell"
+UNFOUNDED = "the capture lacks the earlier step that this builds on"
 
 Bindings = Mapping[Name, tuple[Thread, ...]]
 

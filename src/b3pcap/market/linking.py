@@ -10,6 +10,7 @@ from b3pcap.market.keys import combined, scoped, text_keys
 from b3pcap.market.matching import Matcher
 from b3pcap.market.numbering import Numbering
 from b3pcap.market.states import State
+from b3pcap.times import trading_day
 from b3pcap.transport.batch import Int64s
 
 # Sequence numbers, ExecIDs, ended orders and unanswered requests are remembered for at least this many events.
@@ -17,8 +18,6 @@ HORIZON = 100_000
 
 _ABSENT = -1
 _MAX_NUMBER = (1 << 40) - 1  # larger sequence numbers and quantities are clipped, so that sums stay within 64 bits
-_HOUR_NS = 3600 * 10**9
-_SAO_PAULO_NS = -3 * _HOUR_NS  # B3 is shut at midnight, so summer time does not matter
 _ASKED_REASONS = (0, 203, 204)  # a cancel with any other ExecRestatementReason is not the answer to a request
 _ENDINGS = {"2": State.FILLED, "C": State.EXPIRED, "Z": State.BUSTED}
 _STARTING_ABSENT = ("copy_of", "refers_to", "order", "answers", "twin", "state", "order_qty", "filled", "resting")
@@ -96,7 +95,7 @@ def _integer_columns(rows: pa.RecordBatch) -> dict[str, Int64s]:
     columns = {
         "kind": kind,
         "time": time,
-        "day": (time + _SAO_PAULO_NS) // (24 * _HOUR_NS),
+        "day": trading_day(time),
         "connection": connection,
         "sender": 2 * session + plain("from_customer"),
         "version": plain("session_version"),

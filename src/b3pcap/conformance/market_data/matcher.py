@@ -7,7 +7,11 @@ from itertools import takewhile
 
 from b3pcap.conformance.attempts import (
     ACTION,
+    ENDS,
+    HOLE,
     RESULT,
+    SCENARIO_TIME,
+    TOO_LATE,
     WRONG_RESULT,
     Attempt,
     Certainty,
@@ -23,8 +27,6 @@ from b3pcap.conformance.language.model import Line, Script, Step, Test
 from b3pcap.conformance.market_data.entries import BURST
 from b3pcap.conformance.market_data.timeline import Timeline
 from b3pcap.conformance.openings import NONE, OpeningIndex, first_steps, next_steps
-from b3pcap.conformance.order_entry.actions import SCENARIO_TIME
-from b3pcap.conformance.order_entry.settling import ENDS, HOLE, TOO_LATE
 
 _CHOSEN = Test(MARKET_DATA.fields["instrument"], "chosen", values=frozenset({"chosen"}))
 _STALE = "the book was stale, as no snapshot had proved it"

@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from b3pcap.conformance.events import SECOND, Event, Thread
+from b3pcap.conformance.events import Event, Thread
 from b3pcap.conformance.market_data.subject import Subject, tag_values
+from b3pcap.times import trading_day
 
 _ID_TAGS = {"list": 320, "unlist": 320, "subscribe": 262, "unsubscribe": 262, "totals": 262, "replay": 1346}
 _ANSWER_IDS = {"y": 320, "W": 262, "Y": 262, "UTOTP": 262, "UTOTC": 262, "BX": 1346, "BY": 1346, "URDR": 1346}
 _FILTERS = {"symbol": 48, "group": 1151, "type": 167, "product": 460, "cfi": 461}
 _HISTORY = 500  # messages; the script calls what is older historical
-_DAY, _SAO_PAULO = 86400 * SECOND, -3 * 3600 * SECOND
 
 
 def values(event: Event, tag: int) -> list[str]:
@@ -157,7 +157,7 @@ def _replayed(request: Event, subject: Subject) -> None:
     for row in rows:
         sides[row["side"]] += row["security_id"] == subject.security_id and row["size"] is not None
     sent = [row["sent"] for row in rows if row["sent"] is not None]
-    days = (request.time + _SAO_PAULO) // _DAY - (max(sent) + _SAO_PAULO) // _DAY if sent else None
+    days = trading_day(request.time) - trading_day(max(sent)) if sent else None
     facts = dict(
         count=len(numbers), short=last - first + 1 - len(numbers), bids=sides[1], offers=sides[2], days_old=days
     )

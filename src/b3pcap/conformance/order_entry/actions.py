@@ -5,13 +5,12 @@ from collections.abc import Iterable, Iterator
 from heapq import merge
 from itertools import islice
 
-from b3pcap.conformance.attempts import Bindings
+from b3pcap.conformance.attempts import SCENARIO_TIME, Bindings
 from b3pcap.conformance.events import NEVER, SECOND, Event, Thread, after, by_index, first_after, next_index
 from b3pcap.conformance.language.model import Line, Lookup, Name, Step, Test
 from b3pcap.conformance.language.vocabulary import CONNECTION_SENDS
 from b3pcap.conformance.order_entry.timeline import Timeline
 
-SCENARIO_TIME = 15 * 60 * SECOND  # what B3's desk allows for a scenario
 _MOST_CANDIDATES = 5000
 _MOST_MISMATCHES = 2
 _SPARE_ORDERS = 10  # a group is looked for among this many more orders than it needs

@@ -8,6 +8,7 @@ from b3pcap.conformance.attempts import (
     ACTION,
     MISMATCH,
     RESULT,
+    SCENARIO_TIME,
     UNSENT,
     WRONG_RESULT,
     Attempt,
@@ -19,7 +20,7 @@ from b3pcap.conformance.attempts import (
 from b3pcap.conformance.events import SECOND, Event, Thread, after, next_index
 from b3pcap.conformance.language.model import SESSION, Line, Step, Test
 from b3pcap.conformance.language.vocabulary import ORDER_ENTRY, Field
-from b3pcap.conformance.order_entry.actions import SCENARIO_TIME, failed_tests, lookup_in
+from b3pcap.conformance.order_entry.actions import failed_tests, lookup_in
 from b3pcap.conformance.order_entry.consistency import bust_for, inconsistencies
 from b3pcap.conformance.order_entry.timeline import Timeline
 

@@ -2,18 +2,23 @@
 
 from collections.abc import Iterable
 
-from b3pcap.conformance.attempts import Attempt, Certainty, Finding, Problem
+from b3pcap.conformance.attempts import (
+    ENDS,
+    HOLE,
+    SCENARIO_TIME,
+    TOO_LATE,
+    UNFOUNDED,
+    Attempt,
+    Certainty,
+    Finding,
+    Problem,
+)
 from b3pcap.conformance.events import NEVER, Event, Thread, after, next_index
 from b3pcap.conformance.language.model import Line, Scenario, Step
 from b3pcap.conformance.language.vocabulary import CONNECTION_SENDS
-from b3pcap.conformance.order_entry.actions import SCENARIO_TIME, failed_tests
+from b3pcap.conformance.order_entry.actions import failed_tests
 from b3pcap.conformance.order_entry.results import PROMPT, disturbance, disturbs
 from b3pcap.conformance.order_entry.timeline import Session, Timeline
-
-ENDS = "the capture ends where the proof would be"
-HOLE = "the capture has a hole where the proof would be"
-TOO_LATE = "the capture lacks the earlier messages that would tell"
-UNFOUNDED = "the capture lacks the earlier step that this builds on"
 
 _FROM_THE_DESK = {"fill", "other_fill", "triggered", "cancelled", "expired", "busted", "quote", "quote_status"}
 _SESSION_REPORTS = {"negotiate", "logon", "heartbeat", "logout", "closed", "recovery", "gap_fill"}

@@ -1,11 +1,11 @@
 """Threads the business messages: each order's life, and each forward, strategy, exercise or mass cancel."""
 
 from collections.abc import Collection
-from datetime import UTC, datetime
 
 from b3pcap.conformance.events import SECOND, UNTHREADED, Event, Thread, by_index
 from b3pcap.conformance.order_entry.order_state import describe_order
 from b3pcap.conformance.order_entry.timeline import Timeline
+from b3pcap.times import stamp
 
 _NEW_ORDERS = ("order", "cross")
 _CHANGES = ("replace", "cancel")
@@ -14,7 +14,6 @@ _OTHER_REQUESTS |= {"position_report": "exercise", "mass_cancel_report": "mass_c
 _ECHOED = ("symbol", "side", "qty", "price", "type", "tif", "stop_price", "request_id", "session")
 _UNASKED = ("fill", "bust", "cancelled", "expired", "triggered", "position_report", "quote_status")
 _QUOTE_CANCELLED = 17
-_SAO_PAULO = -3 * 3600  # all year since 2019
 
 
 def add_threads(timeline: Timeline, rows: list[Event], symbols: Collection[str]) -> None:
@@ -89,7 +88,7 @@ class _Threader:
     def _new_order(self, row: Event) -> None:
         row.facts.setdefault("tif", "0")
         if row.facts["tif"] == "6" and (expiry := row.get("432")) is not None and str(expiry).isdigit():
-            today = datetime.fromtimestamp(row.time // SECOND + _SAO_PAULO, UTC).strftime("%Y%m%d")
+            today = stamp(row.time)[:10].replace("-", "")
             row.facts["expires"] = "past" if str(expiry) < today else "future"
         if row.kind != "cross":
             return

@@ -9,19 +9,14 @@ from b3pcap.arrays import from_numpy, is_valid, to_numpy
 from b3pcap.market.joins.own import OwnOrders, feed_number, with_mantissas
 from b3pcap.protocols.market_events import ABSENT
 from b3pcap.records import Record
+from b3pcap.times import trading_day
 
-_DAY_NS = 24 * 3600 * 10**9
-_SAO_PAULO_NS = -3 * 3600 * 10**9
 _READ = (
     *("order", "frame", "time", "kind", "symbol", "security_id", "session", "side", "leg"),
     *("trade_id", "last_qty", "last_price"),
 )
 
 _Key = tuple[int, int, int, bool]  # day, security id, trade id, whether a bust
-
-
-def _day(time: int) -> int:
-    return (time + _SAO_PAULO_NS) // _DAY_NS
 
 
 def public_fills(
@@ -36,7 +31,7 @@ def public_fills(
     for rows in trades:
         ours = rows.filter(from_numpy(np.isin(to_numpy(rows["trade_id"], ABSENT), wanted)))
         for trade, price in with_mantissas(ours, "price"):
-            key = _day(trade["time"]), trade["security_id"], trade["trade_id"], trade["bust"]
+            key = trading_day(trade["time"]), trade["security_id"], trade["trade_id"], trade["bust"]
             if key in found and (not found[key] or trade["time"] < found[key]["trade_time"]):
                 public = {f"trade_{name}": trade[name] for name in ("frame", "time", "size")}
                 found[key] = public | {"trade_price": price, "protocol": trade["protocol"]}
@@ -55,4 +50,4 @@ def _fills(
             security_id, trade_id, bust = own.instrument(event), feed_number(event["trade_id"]), event["kind"] == "bust"
             event |= dict(security_id=security_id, symbol=event["symbol"] or symbols.get(security_id))
             event |= dict(price=price, size=event["last_qty"], trade_id=trade_id, bust=bust)
-            yield (_day(event["time"]), security_id, trade_id, bust), event
+            yield (trading_day(event["time"]), security_id, trade_id, bust), event
