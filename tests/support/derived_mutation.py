@@ -70,7 +70,7 @@ def resting(word, packets, request, until):
         for tag, name in places:
             if (value := value_of(report, tag, name)) is not None:
                 more = int(value) + 1 if word == "open_qty" else Decimal(value) + Decimal("0.013")
-                report = edited(report, {tag: more}, **{name: more})  # noqa: PLW2901
+                report = edited(report, {tag: more}, **{name: more})
         changed[report.frame] = [report]
     return _swapped(packets, changed)
 

@@ -41,7 +41,7 @@ PARTIES = {
     "location": ("54", "senderLocation"),
     "investor": ("5", "investorID"),
 }
-SOUND = ("killed", "moved", "no wire value")
+SOUND = ("killed", "moved, then killed", "a twin killed", "no wire value")
 OTHER_MESSAGE = {"SimpleNewOrder": "NewOrderSingle", "NewOrderSingle": "SimpleNewOrder"}
 
 
@@ -98,8 +98,9 @@ def thinned(all_mutants, most):
 def try_mutant(mutant, whole=False):
     """One of SOUND, or what went wrong."""
     packets, before, options = _baseline(mutant.script, mutant.scenario, whole)
-    report, rules = before, _rules(mutant.script)
+    report, rules, killed = before, _rules(mutant.script), "killed"
     evidence = before.step(mutant.step).evidence[mutant.evidence]
+    passed = [each.id for each in before.steps if each.status == "pass"]
     mutate = feed_mutation.mutated if mutant.script in FEEDS else _mutated
     while evidence:
         proof = report.step(mutant.step).evidence
@@ -109,27 +110,23 @@ def try_mutant(mutant, whole=False):
         report = check(packets, mutant.script, **options)
         step = report.step(mutant.step)
         unharmed = statuses(report) == statuses(before) or (mutant.script in FEEDS and step.status == "pass")
+        # With its action gone or unanswered, the step may take a later one's like messages, and that one go without.
+        if not unharmed and mutant.how == "remove" and step.status == "pass":
+            acted = evidence.sender == "customer" or step.other_attempts
+            if unharmed := acted and any(report.step(each).status == "not_executed" for each in passed):
+                killed = "moved, then killed"
         evidence = _spare(rules[step.id], proof, step.evidence, evidence, mutant.how) if unharmed else None
     if mutant.how == "hole":
         if failed := [f"{each.id}: {each.reason}" for each in report.steps if each.status == "fail"]:
             return f"a hole fails {failed[0]}"
         if step.status == "inconclusive":
-            return "killed"
+            return killed
     elif step.status != "pass":
-        return "killed"
+        return killed
     # Of steps that look the same, one must be the loser; the wire cannot say which.
-    passed = [each.id for each in before.steps if each.status == "pass"]
     twins = [other for other in passed if rules[other].shape == rules[step.id].shape]
     if step.status == "pass" and any(report.step(twin).status != "pass" for twin in twins):
-        return "killed"
-    # With its action gone or unanswered, the step may take the like messages of a later one, which then goes without.
-    own = before.step(step.id).evidence[mutant.evidence].sender == "customer" or step.other_attempts
-    if (
-        mutant.how == "remove"
-        and own
-        and any(each.status == "not_executed" for each in report.steps if each.id in passed)
-    ):
-        return "moved"
+        return "a twin killed"
     return f"{step.status}: {step.reason}"
 
 
