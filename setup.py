@@ -10,6 +10,14 @@ from setuptools import Extension, setup
 from setuptools.command.build_py import build_py
 
 SOURCE = Path("src")
+# A memoryview is passed as 208 bytes, which by GCC's defaults keeps even the smallest reader from being inlined.
+INLINING = [
+    "large-stack-frame=16384",
+    "max-inline-insns-single=1000",
+    "large-function-growth=1000",
+    "inline-unit-growth=200",
+]
+FLAGS = [] if os.name == "nt" else ["-O2", "-g0", *(f"--param={each}" for each in INLINING)]
 
 
 class BuildWithRules(build_py):
@@ -28,7 +36,7 @@ def hot_loops() -> list[Extension]:
             Extension(
                 ".".join(path.relative_to(SOURCE).with_suffix("").parts),
                 [path.as_posix()],
-                extra_compile_args=[] if os.name == "nt" else ["-O2", "-g0"],
+                extra_compile_args=FLAGS,
             )
             for path in modules
             if path.exists()

@@ -1,9 +1,12 @@
 """Finds the books of a capture at an instant."""
 
+from functools import partial
+
 import numpy as np
 import pyarrow as pa
 
 from b3pcap.arrays import to_numpy
+from b3pcap.cores import Behind
 from b3pcap.errors import InputError, suggestion
 from b3pcap.market.books import Book, Books
 from b3pcap.protocols.market_events import BookKind
@@ -44,15 +47,17 @@ class BookQuery:
 
     def _read(self, pipeline: Pipeline) -> Books:
         books, stream, passed = Books(), MarketStream(pipeline, detail=False), False
-        for step in pipeline:
-            for protocol, rows in stream.feed(step):
-                due = 0 if passed else self._due(rows, pipeline)
-                books.update(protocol, rows[:due])
-                if due < len(rows):
-                    passed = True
-                    books.instruments.learn_symbols(rows[due:])
-            if passed and self._all_named(books):
-                break
+        with Behind() as behind:
+            for step in pipeline:
+                for protocol, rows in stream.feed(step):
+                    due = 0 if passed else self._due(rows, pipeline)
+                    behind.do(partial(books.update, protocol, rows[:due]), due)
+                    if due < len(rows):
+                        passed = True
+                        behind.wait()
+                        books.instruments.learn_symbols(rows[due:])
+                if passed and self._all_named(books):
+                    break
         return books
 
     def _due(self, rows: pa.RecordBatch, pipeline: Pipeline) -> int:

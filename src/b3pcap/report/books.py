@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from functools import lru_cache
 from itertools import zip_longest
 
 from b3pcap.market.books import Book, Entry
@@ -12,13 +14,19 @@ from b3pcap.text import printable
 KINDS = {BookKind.MBO: "by order", BookKind.MBP: "by price", BookKind.TOB: "top of book"}
 
 
-def _price(entry: Entry) -> str | None:
-    return None if entry.price is None else price(f"{entry.price:f}")
+@lru_cache(maxsize=1 << 16)
+def _price(value: Decimal | None) -> str | None:
+    return None if value is None else price(f"{value:f}")
 
 
-def _entry(entry: Entry) -> dict[str, object]:
-    orders = {} if entry.orders is None else {"orders": entry.orders}
-    return {"price": _price(entry), "size": entry.size, "order_id": entry.order_id, **orders}
+def _side(entries: list[Entry]) -> str:
+    """As `json.dumps` would give it, without a dict for each of a day's million orders."""
+    texts = [
+        f'{{"price": "{_price(value)}", "size": {size}, "order_id": {order_id}'
+        + ("}" if orders is None else f', "orders": {orders}}}')
+        for value, size, order_id, orders in entries
+    ]
+    return f"[{', '.join(texts)}]".replace('"None"', "null").replace("None", "null")
 
 
 def json_lines(books: Sequence[Book]) -> Iterator[str]:
@@ -33,10 +41,9 @@ def json_lines(books: Sequence[Book]) -> Iterator[str]:
             "protocol": book.protocol,
             "book": book.kind.name.lower() if book.kind else None,
             "stale": book.stale,
-            "bids": list(map(_entry, book.bids)),
-            "offers": list(map(_entry, book.offers)),
         }
-        yield f"{json.dumps(name)}: {json.dumps(record)}{',' * (index < len(books))}"
+        sides = f'"bids": {_side(book.bids)}, "offers": {_side(book.offers)}'
+        yield f"{json.dumps(name)}: {json.dumps(record)[:-1]}, {sides}}}{',' * (index < len(books))}"
     yield "}}"
 
 
@@ -63,4 +70,4 @@ def ladder_lines(books: Sequence[Book]) -> Iterator[str]:
 def entry_cells(entry: Entry | None, by_order: bool) -> list[object]:
     if entry is None:
         return ["", "", ""]
-    return [_price(entry) or "market", entry.size, entry.order_id if by_order else entry.orders]
+    return [_price(entry.price) or "market", entry.size, entry.order_id if by_order else entry.orders]

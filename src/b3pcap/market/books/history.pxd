@@ -9,9 +9,9 @@ cdef int64_t SEQ, RPT_SEQ, ACTION, POSITION, PRICE, SIZE, ORDER_ID, COUNT, EARLI
 
 @cython.final
 cdef class Channel:
-    cdef public int64_t number, kind, depth, version, first, high, sent, restarted_at, reset_at, empty_at
+    cdef public int64_t number, kind, depth, version, first, high, sent, restarted_at, reset_at, empty_at, open_gaps
     cdef public dict books
-    cdef public list gaps, open_gaps
+    cdef public list gaps
 
     cpdef bint lacks(self, int64_t after, int64_t before) except -1
 
@@ -31,8 +31,8 @@ cdef class History:
     cdef Update update
 
     @cython.locals(at=int64_t)
-    cpdef int64_t store(self, Track track, Update update) except -1
-    cpdef void add(self, Track track, Update update) except *
+    cdef int64_t _store(self, Track track, Update update) except -1 nogil
+    cdef int _add(self, Track track, Update update) except -1 nogil
     @cython.locals(at=int64_t, update=Update)
     cdef Update _load(self, int64_t record)
     @cython.locals(records=list, record=int64_t, seq=int64_t, oldest=int64_t, at=int64_t, state=State)

@@ -35,7 +35,7 @@ class Channel:
         self.high = ABSENT
         self.sent = ABSENT
         self.gaps: list[Gap] = []  # rising
-        self.open_gaps: list[Gap] = []  # those that no message has followed yet
+        self.open_gaps = 0  # how many of the last no message has followed yet
         self.restarted_at = ABSENT  # a place
         self.reset_at = ABSENT  # the number of the last channel reset
         self.empty_at = ABSENT  # as of this number, every instrument not yet met had an empty book
@@ -90,6 +90,12 @@ class History:
         self.update = Update()
 
     def store(self, track: Track, update: Update) -> int:
+        return self._store(track, update)
+
+    def add(self, track: Track, update: Update) -> None:
+        self._add(track, update)
+
+    def _store(self, track: Track, update: Update) -> int:
         at = (self.total & (self.capacity - 1)) * WIDTH
         self.cells[at + SEQ] = update.seq
         self.cells[at + RPT_SEQ] = update.rpt_seq
@@ -104,8 +110,8 @@ class History:
         self.total += 1
         return self.total - 1
 
-    def add(self, track: Track, update: Update) -> None:
-        track.latest = self.store(track, update)
+    def _add(self, track: Track, update: Update) -> None:
+        track.latest = self._store(track, update)
         track.latest_seq = update.seq
 
     def _load(self, record: int) -> Update:

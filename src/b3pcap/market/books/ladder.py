@@ -3,8 +3,6 @@
 
 from array import array
 
-import numpy as np
-
 from b3pcap.protocols import market_events
 
 try:
@@ -14,66 +12,68 @@ except ImportError:
 
 ABSENT = market_events.ABSENT
 PRICE, SIZE, ORDER_ID, COUNT = range(4)
-WIDTH = 4  # spelt out in the two moves, where it must be a constant to the C compiler
+WIDTH = 4
 PRICELESS = (1 << 63) - 1  # outranks every price
 
 _NO_CELLS, _ONE_CELL = array("q"), array("q", [0])
 
 
-def _move_up(cells: "array[int]", start: int, end: int) -> None:
-    """By one entry. The ends are checked once, so that the compiler can make one block move of the loop."""
-    if start < 0 or end + 4 > len(cells):
-        raise IndexError("a position is outside the book")
-    with cython.boundscheck(False):
-        while end > start:
-            end -= 1
-            cells[end + 4] = cells[end]
-
-
-def _move_down(cells: "array[int]", start: int, end: int) -> None:
-    if start < 4 or end > len(cells):
-        raise IndexError("a position is outside the book")
-    with cython.boundscheck(False):
-        for at in range(start, end):
-            cells[at - 4] = cells[at]
-
-
 class Ladder:
-    """The best entry lies last in memory, since most changes are near it and move only what follows them."""
+    """The first `room` cells say where each entry is, the best last, and then where the free ones are.
+
+    A change thus moves one cell, not a whole entry, for each that is better; and most changes are near the best.
+    """
 
     def __init__(self, is_bid: bool) -> None:
         self.is_bid = is_bid
-        self.length = 0
+        self.length = self.room = 0
         self.cells = _NO_CELLS
 
     def get(self, position: int, field: int) -> int:
-        return self.cells[(self.length - position) * WIDTH + field]
+        return self.cells[self.cells[self.length - position] + field]
 
     def put(self, position: int, price: int, size: int, order_id: int, count: int) -> None:
-        at = (self.length - position) * WIDTH
+        at = self.cells[self.length - position]
         self.cells[at + PRICE] = price
         self.cells[at + SIZE] = size
         self.cells[at + ORDER_ID] = order_id
         self.cells[at + COUNT] = count
 
     def insert(self, position: int, price: int, size: int, order_id: int, count: int) -> None:
-        end = self.length * WIDTH
-        if end == len(self.cells):
-            self._take(self, 2 * end + 8 * WIDTH)
-        _move_up(self.cells, end - (position - 1) * WIDTH, end)
+        if self.length == self.room:
+            with cython.gil:
+                self._take(self, 2 * self.room + 8)
+        at, place = self.length, self.length - position + 1
+        free = self.cells[at]
+        if not 0 <= place <= at:
+            raise IndexError("a position is outside the book")
+        with cython.boundscheck(False):  # with its ends checked, the compiler makes one block move of the loop
+            while at > place:
+                self.cells[at] = self.cells[at - 1]
+                at -= 1
+        self.cells[place] = free
         self.length += 1
         self.put(position, price, size, order_id, count)
 
     def _take(self, source: "Ladder", room: int) -> None:
         """Moves to new cells, which start with the entries of `source`."""
-        cells = _ONE_CELL * room
-        for at in range(source.length * WIDTH):
-            cells[at] = source.cells[at]
-        self.cells, self.length = cells, source.length
+        cells = _ONE_CELL * (room * (1 + WIDTH))
+        for place in range(room):
+            cells[place] = room + place * WIDTH
+            for field in range(WIDTH if place < source.length else 0):
+                cells[cells[place] + field] = source.get(source.length - place, field)
+        self.cells, self.length, self.room = cells, source.length, room
 
     def remove(self, position: int) -> None:
-        _move_down(self.cells, (self.length - position + 1) * WIDTH, self.length * WIDTH)
-        self.length -= 1
+        place, last = self.length - position, self.length - 1
+        if not 0 <= place <= last < len(self.cells):
+            raise IndexError("a position is outside the book")
+        free = self.cells[place]
+        with cython.boundscheck(False):
+            for at in range(place, last):
+                self.cells[at] = self.cells[at + 1]
+        self.cells[last] = free
+        self.length = last
 
     def trim(self, depth: int) -> None:
         while 0 < depth < self.length:
@@ -117,10 +117,10 @@ class Ladder:
 
     def touch(self) -> int:
         """Reads the cells that a search starts with, to bring them into the processor's cache."""
-        last = self.length * WIDTH - 1
-        if last < 0:
+        if not self.length:
             return 0
-        return self.cells[last] ^ self.cells[last >> 1] ^ self.cells[last >> 2] ^ self.cells[last - (last >> 2)]
+        first, last = self.room, self.room + self.length * WIDTH - 1
+        return self.cells[self.length - 1] ^ self.cells[first] ^ self.cells[(first + last) >> 1] ^ self.cells[last]
 
     def best_price(self) -> int:
         for position in range(1, self.length + 1):
@@ -131,22 +131,23 @@ class Ladder:
     def copy(self) -> "Ladder":
         twin = Ladder(self.is_bid)
         if self.length:
-            twin._take(self, (self.length + 2) * WIDTH)
+            twin._take(self, self.length + 2)
         return twin
 
     def same_as(self, other: "Ladder") -> bool:
         """Ids and counts matter only where both sides have them."""
         if self.length != other.length:
             return False
-        for at in range(self.length * WIDTH):
-            mine, theirs = self.cells[at], other.cells[at]
-            if mine != theirs and (at % WIDTH <= SIZE or (mine != ABSENT and theirs != ABSENT)):
-                return False
+        for position in range(1, self.length + 1):
+            for field in range(WIDTH):
+                mine, theirs = self.get(position, field), other.get(position, field)
+                if mine != theirs and (field <= SIZE or (mine != ABSENT and theirs != ABSENT)):
+                    return False
         return True
 
-    def entries(self, depth: int | None = None) -> list[list[int]]:
+    def entries(self, depth: int | None = None) -> list[tuple[int, int, int, int]]:
         """Price, size, order id and count of each entry, best first."""
-        if not self.length:
-            return []
-        rows: list[list[int]] = np.asarray(self.cells)[: self.length * WIDTH].reshape(-1, WIDTH)[::-1][:depth].tolist()
-        return rows
+        found = []
+        for at in range(1, 1 + (self.length if depth is None else min(depth, self.length))):
+            found.append((self.get(at, PRICE), self.get(at, SIZE), self.get(at, ORDER_ID), self.get(at, COUNT)))
+        return found

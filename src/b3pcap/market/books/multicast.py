@@ -99,17 +99,16 @@ class MulticastFeed(Feed):
             carried = not self._is_fast and track.state.trust <= Trust.DOUBTED and row["seq"] <= 1
             track.state.trust = Trust.CARRIED if carried else Trust.LOST
         channel.version, channel.first, channel.high = row["version"], row["seq"], row["seq"] - 1
-        channel.gaps, channel.open_gaps, channel.empty_at, channel.reset_at = [], [], ABSENT, ABSENT
+        channel.gaps, channel.open_gaps, channel.empty_at, channel.reset_at = [], 0, ABSENT, ABSENT
         for flow in list(self._waiting):
             self._retry(flow)
 
     def _gap(self, channel: Channel, row: Row) -> None:
         gap = Gap(row["seq"], row["last_seq"], channel.sent, _NEVER)
         channel.gaps.append(gap)
-        channel.open_gaps.append(gap)
+        channel.open_gaps += 1
         if len(channel.gaps) > MAX_GAPS:
             channel.first = channel.gaps.pop(0).last + 1
-            del channel.open_gaps[:-MAX_GAPS]
         channel.high = gap.last
         for track in channel.books.values():
             if track.state.as_of < gap.last:

@@ -22,14 +22,15 @@ cdef class State:
     cpdef State copy(self)
     cpdef bint same_as(self, State other) except -1
     cpdef void doubt(self) except *
-    cpdef void clear(self) except *
-    cdef void step(self, Update update) except *
-    @cython.locals(ladder=Ladder, position=int64_t)
-    cdef bint _edit(self, Update update) except -1
-    cdef void _note(self, Ladder ladder, Update update, int64_t position) except *
-    @cython.locals(position=int64_t, fits=bint)
-    cdef bint _insert(self, Ladder ladder, Update update) except -1
-    @cython.locals(old_price=int64_t, price=int64_t, size=int64_t, order_id=int64_t, count=int64_t)
-    cdef void _change(self, Ladder ladder, Update update, int64_t position) except *
+    cdef int _clear(self) except -1 nogil
+    cdef int step(self, Update update) except -1 nogil
+    cdef bint _edit(self, Update update) except -1 nogil
     @cython.locals(position=int64_t)
-    cdef bint _overlay(self, Ladder ladder, Update update) except -1
+    cdef bint _edit_side(self, Ladder ladder, Update update) except -1 nogil
+    cdef int _note(self, Ladder ladder, Update update, int64_t position) except -1 nogil
+    @cython.locals(position=int64_t, fits=bint)
+    cdef bint _insert(self, Ladder ladder, Update update) except -1 nogil
+    @cython.locals(old_price=int64_t, price=int64_t, size=int64_t, order_id=int64_t, count=int64_t)
+    cdef int _change(self, Ladder ladder, Update update, int64_t position) except -1 nogil
+    @cython.locals(position=int64_t)
+    cdef bint _overlay(self, Ladder ladder, Update update) except -1 nogil

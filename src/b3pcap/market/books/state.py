@@ -57,15 +57,17 @@ class State:
         self.trust = DOUBTED if self.trust <= DOUBTED else LOST
 
     def clear(self) -> None:
+        self._clear()
+
+    def _clear(self) -> None:
         self.bids.length = self.offers.length = 0
         self.trust = SOUND
         self.rpt_seq = 0
 
     def step(self, update: Update) -> None:
         if update.kind == EMPTY_BOOK:
-            self.clear()
-            return
-        if update.rpt_seq > 0:
+            self._clear()
+        elif update.rpt_seq > 0:
             if self.trust != SOUND and self.trust != LOST:
                 self.trust = SOUND if update.rpt_seq - 1 == self.rpt_seq else LOST
             self.rpt_seq = update.rpt_seq
@@ -80,7 +82,9 @@ class State:
         """False if the update does not fit the book."""
         if update.side != BID and update.side != OFFER:
             return False
-        ladder = self.bids if update.side == BID else self.offers
+        return self._edit_side(self.bids, update) if update.side == BID else self._edit_side(self.offers, update)
+
+    def _edit_side(self, ladder: Ladder, update: Update) -> bool:
         if update.kind == NEW:
             return self._insert(ladder, update)
         if update.kind == OVERLAY:

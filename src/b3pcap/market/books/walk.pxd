@@ -6,9 +6,21 @@ from b3pcap.market.books.ladder cimport Ladder
 from b3pcap.market.books.state cimport State, Update
 
 cdef int64_t ABSENT, DOUBTED, BID, OFFER, INCREMENTAL, SNAPSHOT_STREAM, NEW, EMPTY_BOOK, GAP, DEFINITION
-cdef int64_t STRETCH
+cdef int64_t STRETCH, CALM, SKIP, EVENT, PIECE, UPDATE, SECURITY, CHANNEL, BOOK, ADDRESS
 
-cdef inline Py_ssize_t _slot(int64_t security_id) noexcept
+
+@cython.final
+cdef class Index:
+    cdef int64_t[:, ::1] keys
+    cdef list tracks
+    cdef int64_t used
+
+    @cython.locals(mask=int64_t, mixed=int64_t, slot=int64_t)
+    cdef int64_t slot(self, int64_t security_id, int64_t channel, int64_t book) except -1 nogil
+    @cython.locals(slot=int64_t)
+    cdef int put(self, int64_t security_id, int64_t channel, int64_t book, Track track) except -1
+    @cython.locals(larger=Index, slot=Py_ssize_t)
+    cdef int _grow(self) except -1
 
 
 @cython.final
@@ -27,7 +39,8 @@ cdef class Walk:
     cdef History history
     cdef Update update
     cdef readonly dict pieces
-    cdef list recent
+    cdef Index index
+    cdef int64_t[::1] found
     cdef int64_t touched
     cdef bint numbered, replayable, reporting
     cdef const int8_t[::1] stream, kind, book, side
@@ -36,11 +49,23 @@ cdef class Walk:
     cdef int64_t[::1] level, applied_price, applied_size, best_bid, best_offer, bids, offers
     cdef int8_t[::1] stale
 
-    @cython.locals(channel=Channel, number=int64_t, book=int64_t, row=Py_ssize_t, kind=int64_t, stream=int64_t)
+    @cython.locals(row=Py_ssize_t, span=Py_ssize_t, rows=Py_ssize_t, stop=Py_ssize_t)
     cpdef run(self, owner, columns, out)
-    @cython.locals(touched=int64_t, stage=int, row=Py_ssize_t, track=Track, ladder=Ladder)
-    cdef void _fetch(self, Py_ssize_t start, Py_ssize_t stop) except *
-    @cython.locals(update=Update, track=Track, state=State, due=bint, slot=Py_ssize_t)
-    cdef void _incremental(self, owner, Channel channel, Py_ssize_t row) except *
+    @cython.locals(kind=int64_t, stream=int64_t)
+    cdef int64_t _role(self, Py_ssize_t row) except -1 nogil
+    @cython.locals(count=Py_ssize_t, stage=int, at=Py_ssize_t, slot=int64_t, plain=bint, address=cython.p_void)
+    cdef Py_ssize_t _plain_rows(self, Py_ssize_t row, Py_ssize_t stop) except -1 nogil
+    @cython.locals(at=Py_ssize_t, role=int64_t, slot=int64_t)
+    cdef Py_ssize_t _look_up(self, Py_ssize_t row, Py_ssize_t count) except -1 nogil
+    cdef inline bint _stage(self, int stage, Track track, Py_ssize_t row) except -1 nogil
+    cdef bint _is_plain(self, Track track, Py_ssize_t row) except -1 nogil
+    @cython.locals(role=int64_t)
+    cdef int _any_row(self, owner, Py_ssize_t row) except -1
+    @cython.locals(of_any_book=bint, channel=Channel, track=Track)
+    cdef void _update(self, owner, Py_ssize_t row) except *
+    @cython.locals(due=bint)
+    cdef bint _apply(self, Track track, Py_ssize_t row) except -1 nogil
+    cdef int _load(self, Update update, Py_ssize_t row) except -1 nogil
+    cdef int _report(self, State state, Update update, Py_ssize_t row, bint due) except -1 nogil
     @cython.locals(pieces=Pieces, seq=int64_t)
     cdef void _piece(self, owner, Py_ssize_t row) except *

@@ -2,7 +2,9 @@
 """Hot loop: takes market rows to their books. What happens seldom is left to the feed."""
 
 from collections.abc import Mapping
-from typing import Protocol
+from typing import Protocol, cast
+
+import numpy as np
 
 from b3pcap.market.books.history import Channel, History, Track
 from b3pcap.market.books.ladder import Ladder
@@ -10,16 +12,56 @@ from b3pcap.market.books.state import State, Trust, Update
 from b3pcap.protocols import market_events
 from b3pcap.protocols.market_events import MarketKind, Side, Stream
 
+try:
+    import cython
+except ImportError:
+    from b3pcap import no_cython as cython
+
 ABSENT, DOUBTED, BID, OFFER = market_events.ABSENT, int(Trust.DOUBTED), int(Side.BID), int(Side.OFFER)
 INCREMENTAL, SNAPSHOT_STREAM = int(Stream.INCREMENTAL), int(Stream.SNAPSHOT)
 NEW, EMPTY_BOOK = int(MarketKind.NEW), int(MarketKind.EMPTY_BOOK)
 GAP, DEFINITION = int(MarketKind.GAP), int(MarketKind.DEFINITION)
 STRETCH = 64  # rows whose books are fetched together
+CALM = 1024  # after so many rows that did not need the GIL, it is let go
+SKIP, EVENT, PIECE, UPDATE = range(4)  # what a row is to the books
+SECURITY, CHANNEL, BOOK, ADDRESS = range(4)
 
 
-def _slot(security_id: int) -> int:
-    """Modulo a prime, as ids come in runs and strides. It is spelt out to spare the processor a division."""
-    return (security_id & 0x7FFFFFFF) % 65521
+class Index:
+    """Finds a row's track with no Python object touched. An open-addressed table, of which `tracks` is one column."""
+
+    def __init__(self, slots: int) -> None:
+        self.keys = np.zeros((slots, 4), np.int64).data
+        self.tracks: list[Track | None] = [None] * slots  # keeps alive what the addresses point to
+        self.used = 0
+
+    def slot(self, security_id: int, channel: int, book: int) -> int:
+        """Where the key is, or belongs."""
+        mask = len(self.keys) - 1
+        mixed = ((security_id ^ security_id >> 31) & 0x7FFFFFFF) * 0x5BD1E995 + (channel & 0xFFFF) * 0x1E3779B1
+        slot = mixed >> 16 & mask
+        while self.keys[slot, ADDRESS] and not (
+            self.keys[slot, SECURITY] == security_id
+            and self.keys[slot, CHANNEL] == channel
+            and self.keys[slot, BOOK] == book
+        ):
+            slot = (slot + 1) & mask
+        return slot
+
+    def put(self, security_id: int, channel: int, book: int, track: Track) -> None:
+        slot = self.slot(security_id, channel, book)
+        self.used += self.tracks[slot] is None
+        self.keys[slot, SECURITY], self.keys[slot, CHANNEL], self.keys[slot, BOOK] = security_id, channel, book
+        self.keys[slot, ADDRESS], self.tracks[slot] = id(track), track
+        if 2 * self.used > len(self.keys):
+            self._grow()
+
+    def _grow(self) -> None:
+        larger = Index(2 * len(self.keys))
+        for slot, track in enumerate(self.tracks):
+            if track is not None:
+                larger.put(self.keys[slot, SECURITY], self.keys[slot, CHANNEL], self.keys[slot, BOOK], track)
+        self.keys, self.tracks = larger.keys, larger.tracks
 
 
 class Pieces:
@@ -61,86 +103,152 @@ class Walk:
         self.replayable = replayable
         self.update = Update()
         self.pieces: dict[int, Pieces] = {}  # by flow
-        self.recent: list[Track | None] = [None] * (1 << 16)  # by slot; cheaper to reach than a dict's entry
+        self.index = Index(256)
+        self.found = np.zeros(STRETCH, np.int64).data  # the slots of a stretch's rows; -1 for a row to skip
         self.touched = 0
 
     def run(self, owner: Owner, columns: Mapping[str, memoryview], out: Mapping[str, memoryview] | None) -> None:
         self._bind(columns, out)
-        channel: Channel | None = None
-        number = book = 0
-        for row in range(len(self.kind)):
-            if row & (STRETCH - 1) == 0:
-                self._fetch(row, min(row + STRETCH, len(self.kind)))
-            kind, stream = self.kind[row], self.stream[row]
-            if EMPTY_BOOK < kind <= GAP or (kind == DEFINITION and stream == INCREMENTAL):
-                owner.event(row)
-                channel = None
-            elif kind == NEW and stream == SNAPSHOT_STREAM:
-                self._piece(owner, row)
-            elif stream == INCREMENTAL and self.security_id[row] != ABSENT and kind < DEFINITION:
-                if not self.numbered and self.book[row] == 0 and kind == EMPTY_BOOK:
-                    owner.event(row)
-                if channel is None or number != self.channel[row] or book != self.book[row]:
-                    number, book = self.channel[row], self.book[row]
-                    channel = owner.channel(number, book)
-                self._incremental(owner, channel, row)
+        row, span, rows = 0, 1, len(self.kind)
+        while row < rows:
+            if span < CALM:
+                stop = min(row + span, rows)
+                row = self._plain_rows(row, stop)
+            else:
+                stop = rows
+                with cython.nogil:
+                    row = self._plain_rows(row, stop)
+            span *= 2
+            if row < stop:
+                self._any_row(owner, row)
+                row, span = row + 1, 1
 
-    def _fetch(self, start: int, stop: int) -> None:
-        """Reads the books that these rows will need. In short loops, the waits for memory overlap."""
-        touched = 0
-        for stage in range(3):
-            for row in range(start, stop):
-                track = self.recent[_slot(self.security_id[row])]
-                if track is None:
-                    continue
-                if stage == 0:
-                    touched ^= track.latest ^ (track.ahead is None)
-                    continue
-                ladder = track.state.bids if self.side[row] == BID else track.state.offers
-                touched ^= ladder.length ^ track.state.as_of if stage == 1 else ladder.touch()
-        self.touched = touched  # or the compiler would drop the reads
+    def _role(self, row: int) -> int:
+        kind, stream = self.kind[row], self.stream[row]
+        if EMPTY_BOOK < kind <= GAP or (kind == DEFINITION and stream == INCREMENTAL):
+            return EVENT
+        if kind == NEW and stream == SNAPSHOT_STREAM:
+            return PIECE
+        return UPDATE if stream == INCREMENTAL and self.security_id[row] != ABSENT and kind < DEFINITION else SKIP
 
-    def _incremental(self, owner: Owner, channel: Channel, row: int) -> None:
-        update = self.update
-        update.kind = self.kind[row]
-        slot = _slot(self.security_id[row])
-        track = self.recent[slot]
-        if track is None or track.security_id != self.security_id[row] or track.channel is not channel:
-            track = channel.books.get(self.security_id[row])
-            if track is None:
-                if update.kind >= EMPTY_BOOK and not self.numbered and self.book[row] == 0:
-                    return
-                track = owner.track(channel, self.security_id[row])
-            self.recent[slot] = track
-        update.seq, update.rpt_seq, update.side = self.seq[row], self.rpt_seq[row], self.side[row]
+    def _plain_rows(self, row: int, stop: int) -> int:
+        """Applies updates to books that are known, and gives the first row that needs more."""
+        while row < stop:
+            count = self._look_up(row, min(STRETCH, stop - row))
+            if not count:
+                break
+            # Three stages read what the fourth will need. In such short loops, the waits for memory overlap.
+            for stage in range(4):
+                for at in range(count):
+                    slot = self.found[at]
+                    if slot < 0:
+                        continue
+                    if cython.compiled:
+                        address = cython.cast(cython.p_void, self.index.keys[slot, ADDRESS])
+                        plain = self._stage(stage, cython.cast(Track, address), row + at)
+                    else:
+                        plain = self._stage(stage, cast(Track, self.index.tracks[slot]), row + at)
+                    if not plain:
+                        return row + at
+            row += count
+        return row
+
+    def _look_up(self, row: int, count: int) -> int:
+        for at in range(count):
+            role, slot = self._role(row + at), -1
+            if role == UPDATE:
+                slot = self.index.slot(self.security_id[row + at], self.channel[row + at], self.book[row + at])
+            if role != SKIP and (slot < 0 or not self.index.keys[slot, ADDRESS]):
+                return at
+            self.found[at] = slot
+        return count
+
+    def _stage(self, stage: int, track: Track, row: int) -> bool:
+        if stage == 0:
+            self.touched ^= track.latest  # or the compiler would drop the reads
+        elif stage == 1:
+            self.touched ^= track.state.bids.length if self.side[row] == BID else track.state.offers.length
+        elif stage == 2:
+            self.touched ^= track.state.bids.touch() if self.side[row] == BID else track.state.offers.touch()
+        elif self._is_plain(track, row):
+            self._apply(track, row)
+        else:
+            return False
+        return True
+
+    def _is_plain(self, track: Track, row: int) -> bool:
+        """Whether `_any_row` would do no more than apply it to this track."""
+        if not self.numbered:
+            return self.book[row] != 0
+        return (
+            (self.book[row] == 0 or self.book[row] == track.channel.kind)
+            and not track.channel.open_gaps
+            and track.base is None
+            and (track.ahead is None or self.seq[row] <= track.ahead.as_of)
+            and not (self.replayable and track.state.trust == DOUBTED)
+        )
+
+    def _any_row(self, owner: Owner, row: int) -> None:
+        role = self._role(row)
+        if role == EVENT:
+            owner.event(row)
+        elif role == PIECE:
+            self._piece(owner, row)
+        elif role == UPDATE:
+            self._update(owner, row)
+
+    def _update(self, owner: Owner, row: int) -> None:
+        of_any_book = not self.numbered and self.book[row] == 0
+        if of_any_book and self.kind[row] == EMPTY_BOOK:
+            owner.event(row)
+        channel = owner.channel(self.channel[row], self.book[row])
+        track = channel.books.get(self.security_id[row])
+        if track is None:
+            if of_any_book and self.kind[row] >= EMPTY_BOOK:
+                return
+            track = owner.track(channel, self.security_id[row])
+        self.index.put(self.security_id[row], self.channel[row], self.book[row], track)
+        if self.numbered:
+            channel.high = self.seq[row]
+            if channel.open_gaps:
+                for gap in channel.gaps[-channel.open_gaps :]:
+                    gap.until = self.sent[row]
+                channel.open_gaps = 0
+            if track.ahead is not None and self.seq[row] > track.ahead.as_of:
+                owner.catch_up(track)
+            if self.replayable and self.seq[row] > track.state.as_of and track.state.trust == DOUBTED:
+                track.keep_base()
+        if self._apply(track, row) and track.state.trust < DOUBTED:
+            track.base = None
+
+    def _apply(self, track: Track, row: int) -> bool:
+        """False for a row that the book has in it already."""
+        self._load(self.update, row)
+        due = True
+        if self.numbered:
+            track.channel.high, track.channel.sent = self.seq[row], self.sent[row]
+            due = self.seq[row] > track.state.as_of
+            if self.update.kind <= EMPTY_BOOK or self.update.rpt_seq > 0:
+                self.history._add(track, self.update)
+        if due:
+            track.state.step(self.update)
+        if self.reporting:
+            self._report(track.state, self.update, row, due)
+        return due
+
+    def _load(self, update: Update, row: int) -> None:
+        update.kind, update.side = self.kind[row], self.side[row]
+        update.seq, update.rpt_seq = self.seq[row], self.rpt_seq[row]
         update.position, update.price, update.size = self.position[row], self.price[row], self.size[row]
         update.order_id, update.count = self.order_id[row], self.count[row]
         update.level, update.applied_price, update.applied_size = update.position, update.price, update.size
-        due = True
-        if self.numbered:
-            channel.high, channel.sent = update.seq, self.sent[row]
-            if channel.open_gaps:
-                for gap in channel.open_gaps:
-                    gap.until = channel.sent
-                channel.open_gaps = []
-            if track.ahead is not None and update.seq > track.ahead.as_of:
-                owner.catch_up(track)
-            due = update.seq > track.state.as_of
-            if self.replayable and due and track.state.trust == DOUBTED:
-                track.keep_base()
-            if update.kind <= EMPTY_BOOK or update.rpt_seq > 0:
-                self.history.add(track, update)
-        state = track.state
-        if due:
-            state.step(update)
-            if track.base is not None and state.trust < DOUBTED:
-                track.base = None
-        if self.reporting:
-            self.level[row] = update.level
-            self.applied_price[row], self.applied_size[row] = update.applied_price, update.applied_size
-            self.best_bid[row], self.best_offer[row] = state.bids.best_price(), state.offers.best_price()
-            self.bids[row], self.offers[row] = state.bids.length, state.offers.length
-            self.stale[row] = state.trust >= DOUBTED or not due
+
+    def _report(self, state: State, update: Update, row: int, due: bool) -> None:
+        self.level[row] = update.level
+        self.applied_price[row], self.applied_size[row] = update.applied_price, update.applied_size
+        self.best_bid[row], self.best_offer[row] = state.bids.best_price(), state.offers.best_price()
+        self.bids[row], self.offers[row] = state.bids.length, state.offers.length
+        self.stale[row] = state.trust >= DOUBTED or not due
 
     def _piece(self, owner: Owner, row: int) -> None:
         pieces = self.pieces.get(self.flow[row])
