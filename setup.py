@@ -17,7 +17,7 @@ INLINING = [
     "large-function-growth=1000",
     "inline-unit-growth=200",
 ]
-FLAGS = [] if os.name == "nt" else ["-O2", "-g0", *(f"--param={each}" for each in INLINING)]
+FLAGS = [] if os.name == "nt" else ["-O2", "-g0", "-ftree-vectorize", *(f"--param={each}" for each in INLINING)]
 
 
 class BuildWithRules(build_py):

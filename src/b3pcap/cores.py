@@ -47,4 +47,4 @@ class Behind:
             if error is None:
                 self.wait()
         finally:
-            self._thread.shutdown(cancel_futures=True)
+            self._thread.shutdown(wait=False, cancel_futures=True)  # the collector may run this on that very thread

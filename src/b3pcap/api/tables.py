@@ -1,12 +1,14 @@
 """Feeds any number of derived tables from one pass."""
 
 from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from typing import Protocol
 
 import pyarrow as pa
 
 from b3pcap.conformance.audit.auditor import Auditor
 from b3pcap.conformance.audit.findings import FINDINGS_SCHEMA
+from b3pcap.cores import MIN_ROWS, Behind
 from b3pcap.market.books import Books
 from b3pcap.market.event_table import ORDER_EVENTS_SCHEMA, OrderEventTable
 from b3pcap.market.joins.schemas import JOIN_SCHEMAS
@@ -18,7 +20,7 @@ from b3pcap.market.sessions import SESSIONS_SCHEMA, SessionTable
 from b3pcap.protocols.event_stream import EventStream
 from b3pcap.protocols.flow_table import FLOWS_SCHEMA, flow_table
 from b3pcap.protocols.gap_table import GAPS_SCHEMA, gap_table
-from b3pcap.protocols.market_stream import MarketStream
+from b3pcap.protocols.market_stream import MarketStream, Piece
 from b3pcap.protocols.pipeline import Pipeline, Step
 
 DERIVED_SCHEMAS = {
@@ -66,26 +68,44 @@ def derived_batches(
     market = MarketTables(names, books) if MARKET_SCHEMAS.keys() & names else None
     joins = JoinTables(pipeline, names) if JOIN_SCHEMAS.keys() & names else None
     auditor = Auditor(pipeline, books) if "findings" in names else None
-    for step in pipeline:
-        if on_step:
-            on_step(step)
-        if auditor:
-            auditor.step(step)
-        for protocol, piece in stream.feed(step) if market or joins or auditor else ():
+    made: list[tuple[str, pa.RecordBatch]] = []
+
+    def feed_market(pieces: list[Piece]) -> None:
+        for protocol, piece in pieces:
             if auditor:
                 auditor.market(protocol, piece)
             if market:
-                yield from market.feed(protocol, piece)
+                made.extend(market.feed(protocol, piece))
             if joins:
-                yield from joins.feed_market(protocol, piece)
-        if (builders or joins or auditor) and (rows := events.feed(step)) is not None:
-            linked = linker.link(rows)
+                made.extend(joins.feed_market(protocol, piece))
+
+    def take_made() -> list[tuple[str, pa.RecordBatch]]:
+        behind.wait()
+        taken, made[:] = made[:], []
+        return taken
+
+    # A large step's market rows go through the books on the second core, while the next step is decoded.
+    with Behind() as behind:
+        for step in pipeline:
+            if on_step:
+                on_step(step)
             if auditor:
-                auditor.order_entry(linked)
-            if joins:
-                joins.feed_orders(linked)
-            for name, builder in builders.items():
-                yield from ((name, batch) for batch in builder.feed(linked))
+                auditor.step(step)
+            pieces = stream.feed(step) if market or joins or auditor else []
+            size, earlier = sum(len(piece) for _, piece in pieces), take_made()
+            behind.do(partial(feed_market, pieces), size)
+            yield from earlier
+            rows = events.feed(step) if builders or joins or auditor else None
+            if rows is not None or size < MIN_ROWS or step.signals is None:
+                yield from take_made()
+            if rows is not None:
+                linked = linker.link(rows)
+                if auditor:
+                    auditor.order_entry(linked)
+                if joins:
+                    joins.feed_orders(linked)
+                for name, builder in builders.items():
+                    yield from ((name, batch) for batch in builder.feed(linked))
     for name, builder in builders.items():
         yield from ((name, batch) for batch in builder.finish())
     if market:

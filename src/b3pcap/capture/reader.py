@@ -29,6 +29,7 @@ class CaptureReader:
         if list(paths).count(STANDARD_INPUT) > 1:
             raise InputError("standard input can be read only once")
         self.summary = Summary()
+        self._paths, self._batch_bytes = paths, batch_bytes
         self._fingerprints = self.summary.fingerprints if hashed else None
         self._warn = warn
         self._unreadable: set[str] = set()  # reasons for skipping frames that may have held TCP or UDP
@@ -36,6 +37,13 @@ class CaptureReader:
 
     def __iter__(self) -> Iterator[PacketBatch]:
         return self._batches
+
+    @property
+    def repeatable(self) -> bool:
+        return _are_files(self._paths)
+
+    def again(self, warn: Warn) -> "CaptureReader":
+        return CaptureReader(self._paths, warn, self._batch_bytes)
 
     def _read(self, paths: Sequence[Path], batch_bytes: int) -> Iterator[PacketBatch]:
         finder = PacketFinder()
@@ -110,10 +118,13 @@ def _dissected(
     yield from damage
 
 
+def _are_files(paths: Sequence[Path]) -> bool:
+    return all(path != STANDARD_INPUT and path.is_file() for path in paths)
+
+
 def _worth_a_thread(paths: Sequence[Path], batch_bytes: int) -> bool:
     """Never for a pipe: a thread that waits on one could not be interrupted."""
     try:
-        files = all(path != STANDARD_INPUT and path.is_file() for path in paths)
-        return files and _LEAST_AHEAD_BYTES <= batch_bytes < sum(path.stat().st_size for path in paths)
+        return _are_files(paths) and _LEAST_AHEAD_BYTES <= batch_bytes < sum(path.stat().st_size for path in paths)
     except OSError:
         return False  # reading will say what is wrong

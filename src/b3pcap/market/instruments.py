@@ -71,5 +71,9 @@ class Instruments:
             known = sorted(self.symbols)
             self._index = np.array(known, np.int64), strings([self.symbols[each] for each in known])
         keys, symbols = self._index
+        if len(ids) > len(keys):  # a hash table then pays for its making
+            import pyarrow.compute as pc
+
+            return symbols.take(pc.index_in(from_numpy(ids), options=pc.SetLookupOptions(from_numpy(keys))))
         at = np.minimum(np.searchsorted(keys, ids), len(keys) - 1)
         return symbols.take(from_numpy(at, valid=keys[at] == ids))

@@ -1,10 +1,12 @@
 """The tables of market data: instruments, book events, trades, states, statistics and news."""
 
 from collections.abc import Callable, Collection, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from b3pcap.arrays import TIME, decimals, from_numpy, strings, to_numpy
 from b3pcap.market.books import Books
@@ -123,10 +125,14 @@ class MarketTables:
 
     def _chosen(self, name: str, protocol: str, rows: pa.RecordBatch, recovered: bool) -> pa.RecordBatch:
         table = _TABLES[name]
-        wanted = np.isin(to_numpy(rows["kind"]), list(table.kinds), kind="table")
+        wanted = _among(table.kinds).take(to_numpy(rows["kind"]))
         if not recovered:
-            wanted &= np.isin(to_numpy(rows["stream"]), list(table.streams), kind="table")
-        rows = rows if wanted.all() else rows.filter(from_numpy(wanted))
+            wanted &= _among(table.streams).take(to_numpy(rows["stream"]))
+        if not wanted.all():
+            read = {"kind", "stream", "code", "flag", "at", *table.schema.names}
+            read.update(*(_SOURCES.get(each, ()) for each in table.schema.names))
+            rows = rows.select([each for each in rows.schema.names if each in read and each != "symbol"])
+            rows = rows.filter(from_numpy(wanted)) if wanted.any() else rows[:0]
         return self._once.kept(protocol, rows) if name == "trades" and protocol != "umdf-binary" else rows
 
     def _emit(self, name: str, batch: pa.RecordBatch) -> Iterator[tuple[str, pa.RecordBatch]]:
@@ -184,6 +190,11 @@ class _TradesOnce:
         if len(self._recent) > self._REMEMBERED:
             self._older, self._recent = self._recent, {}
         return rows.filter(from_numpy(np.array(keep, np.bool_)))
+
+
+@cache
+def _among(codes: Collection[int]) -> NDArray[np.bool_]:
+    return np.isin(np.arange(len(MarketKind)), list(codes))
 
 
 def _typed(values: Int64s, arrow_type: pa.DataType) -> pa.Array:

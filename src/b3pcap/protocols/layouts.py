@@ -35,12 +35,13 @@ class UnifiedLayout:
         return str(name)
 
     def joined(self, pieces: list[Decoded]) -> pa.RecordBatch:
+        return self.ordered(pieces).combine_chunks().to_batches()[0]
+
+    def ordered(self, pieces: list[Decoded]) -> pa.Table:
         """The pieces' rows in the common layout, in the order in which they were sent."""
         table = pa.Table.from_batches([self._conformed(piece.rows) for piece in pieces])
         order = wire_order(pieces)
-        if (order[1:] < order[:-1]).any():
-            table = table.take(from_numpy(order))
-        return table.combine_chunks().to_batches()[0]
+        return table.take(from_numpy(order)) if (order[1:] < order[:-1]).any() else table
 
     def _conformed(self, rows: pa.RecordBatch) -> pa.RecordBatch:
         present = {self._columns[field.name, field.type]: rows[field.name] for field in rows.schema}

@@ -36,7 +36,11 @@ class Decoded:
 
 def wire_order(pieces: list[Decoded]) -> Int64s:
     """The indices that sort the rows of these pieces, taken end to end."""
-    return np.lexsort(np.concatenate([piece.keys for piece in pieces], axis=1))
+    keys = np.concatenate([piece.keys for piece in pieces], axis=1)
+    rising = np.ones(max(keys.shape[1] - 1, 0), np.bool_)
+    for key in keys:
+        rising = (key[1:] > key[:-1]) | (rising & (key[1:] == key[:-1]))
+    return np.arange(keys.shape[1]) if rising.all() else np.lexsort(keys)
 
 
 class MessageStream:

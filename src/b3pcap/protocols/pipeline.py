@@ -51,7 +51,7 @@ class Pipeline:
     """Iterate once. The flows and the counts grow as the pass goes on."""
 
     def __init__(self, reader: CaptureReader, definitions: Definitions, warn: Warn) -> None:
-        self.reader = reader
+        self.reader, self._definitions = reader, definitions
         self.message_counts: Counter[int] = Counter()  # by flow
         self.fault_counts: Counter[int] = Counter()
         self._warn = warn
@@ -66,6 +66,13 @@ class Pipeline:
     @property
     def flows(self) -> list[Flow]:
         return self._transport.flows
+
+    def again(self) -> "Pipeline":
+        """Another pass over a capture whose reader is `repeatable`. It leaves the warnings to this one."""
+
+        def silent(_: str) -> None: ...
+
+        return Pipeline(self.reader.again(silent), self._definitions, silent)
 
     def protocol_of(self, flow: Flow) -> str | None:
         if multicast := self._router.protocol_of(flow.id):

@@ -8,11 +8,12 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from b3pcap.arrays import strings
+from b3pcap.arrays import TIME, strings
 from b3pcap.records import to_records
 
 FORMAT_VERSION = 1
 _SEARCHED = ("frame", "time", "security_id", "securityID")  # statistics for the other columns cost more than they give
+_COUNTERS = (pa.int64(), pa.uint64(), pa.uint32(), TIME)  # as differences, they take half the time and room
 _FORMULA = r"^(\s*[=+\-@]|[\t\r\n])"
 
 
@@ -28,6 +29,7 @@ class TableWriter:
                 self._schema,
                 compression="snappy",
                 use_dictionary=[field.name for field in schema if _plain_type(field.type) == pa.string()],
+                column_encoding={field.name: "DELTA_BINARY_PACKED" for field in schema if field.type in _COUNTERS},
                 write_statistics=[name for name in _SEARCHED if name in schema.names],
                 write_batch_size=8192,
             )

@@ -148,7 +148,8 @@ class Staging:
                 self.declare(name, self._layouts[name][1].schema)
             first, layout = self._layouts[name]
             if all(piece.rows.schema == first for piece in pieces):
-                self._write_rows(name, layout.joined(pieces))
+                for rows in layout.ordered(pieces).to_batches():
+                    self._write_rows(name, rows)
                 return
         if name not in self._parked:
             self._parked[name] = _Parked(self._new_path())

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-cdef int64_t ABSENT, PRICE, SIZE, ORDER_ID, COUNT, WIDTH, PRICELESS
+cdef int64_t ABSENT, PRICE, SIZE, ORDER_ID, COUNT, WIDTH, LEAF, PRICELESS
 cdef int64_t[::1] _NO_CELLS
 
 
@@ -9,23 +9,36 @@ cdef int64_t[::1] _NO_CELLS
 cdef class Ladder:
     cdef bint is_bid
     cdef readonly int64_t length
-    cdef int64_t room
+    cdef int64_t leaves, room, leaf_size, leaf, first, end, start
     cdef int64_t[::1] cells
 
+    cdef inline int _open(self, int64_t leaf) except -1 nogil
+    @cython.locals(low=int64_t, high=int64_t, middle=int64_t)
+    cdef int64_t _cell(self, int64_t index) except -1 nogil
     cdef int64_t get(self, int64_t position, int64_t field) except? -9 nogil
     @cython.locals(at=int64_t)
     cdef int put(self, int64_t position, int64_t price, int64_t size, int64_t order_id, int64_t count) except -1 nogil
-    @cython.locals(place=int64_t, field=int64_t, cells=int64_t[::1])
-    cdef int _take(self, Ladder source, int64_t room) except -1
+    @cython.locals(count=int64_t, at=int64_t)
+    cdef inline int _move(self, int64_t start, int64_t stop, int64_t to) except -1 nogil
+    @cython.locals(leaf=int64_t, leaves=int64_t, at=int64_t)
+    cdef inline int _resize(self, int64_t change) except -1 nogil
+    @cython.locals(index=int64_t, at=int64_t)
+    cdef int insert(self, int64_t position, int64_t price, int64_t size, int64_t order_id, int64_t count) except -1 nogil
+    @cython.locals(leaf=int64_t, places=int64_t, free=int64_t)
+    cdef int _split(self) except -1 nogil
+    @cython.locals(length=int64_t, each=int64_t, leaves=int64_t, room=int64_t, leaf_size=int64_t, cells=int64_t[::1])
+    @cython.locals(leaf=int64_t, index=int64_t, at=int64_t, field=int64_t)
+    cdef int _take(self, Ladder source) except -1
+    @cython.locals(at=int64_t, leaf=int64_t, places=int64_t)
+    cdef int remove(self, int64_t position) except -1 nogil
+    cdef int clear(self) except -1 nogil
     @cython.locals(first=int64_t, last=int64_t)
     cdef int64_t touch(self) except? -9 nogil
-    @cython.locals(at=int64_t, place=int64_t, free=int64_t)
-    cdef int insert(self, int64_t position, int64_t price, int64_t size, int64_t order_id, int64_t count) except -1 nogil
-    @cython.locals(at=int64_t, place=int64_t, last=int64_t, free=int64_t)
-    cdef int remove(self, int64_t position) except -1 nogil
+    @cython.locals(other=int64_t)
+    cdef inline bint _is_ahead(self, int64_t at, int64_t merit, int64_t order_id) except -1 nogil
     cdef int trim(self, int64_t depth) except -1 nogil
     cdef int64_t merit(self, int64_t price) noexcept nogil
-    @cython.locals(merit=int64_t, low=int64_t, high=int64_t, middle=int64_t, other=int64_t)
+    @cython.locals(merit=int64_t, low=int64_t, high=int64_t, middle=int64_t)
     cdef int64_t rank(self, int64_t price, int64_t order_id) except -1 nogil
     cdef bint holds(self, int64_t position, int64_t price, int64_t order_id) except -1 nogil
     @cython.locals(position=int64_t)

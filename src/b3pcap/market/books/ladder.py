@@ -13,67 +13,138 @@ except ImportError:
 ABSENT = market_events.ABSENT
 PRICE, SIZE, ORDER_ID, COUNT = range(4)
 WIDTH = 4
+LEAF = 32  # entries at most
 PRICELESS = (1 << 63) - 1  # outranks every price
 
 _NO_CELLS, _ONE_CELL = array("q"), array("q", [0])
 
 
 class Ladder:
-    """The first `room` cells say where each entry is, the best last, and then where the free ones are.
+    """The entries lie in leaves, the best last, so that a change moves only a few however deep the book is.
 
-    A change thus moves one cell, not a whole entry, for each that is better; and most changes are near the best.
+    An entry's index counts from 0, the worst. Of the cells, the first `room` hold the index at which each leaf ends,
+    the next `room` where each leaf lies (the free ones after those in use), and the rest the leaves.
     """
 
     def __init__(self, is_bid: bool) -> None:
         self.is_bid = is_bid
-        self.length = self.room = 0
+        self.length = self.leaves = self.room = self.leaf_size = 0
         self.cells = _NO_CELLS
+        self.leaf = self.first = self.end = self.start = 0  # the open leaf, its indices, and where it lies
+
+    def _open(self, leaf: int) -> None:
+        self.leaf, self.start = leaf, self.cells[self.room + leaf]
+        self.first, self.end = self.cells[leaf - 1] if leaf else 0, self.cells[leaf]
+
+    def _cell(self, index: int) -> int:
+        """Where an entry lies. It leaves that entry's leaf open."""
+        if not self.first <= index < self.end:
+            if not 0 <= index < self.length:
+                raise IndexError("a position is outside the book")
+            low, high = 0, self.leaves - 1
+            while low < high:
+                middle = (low + high) >> 1
+                if self.cells[middle] > index:
+                    high = middle
+                else:
+                    low = middle + 1
+            self._open(low)
+        return self.start + (index - self.first) * WIDTH
 
     def get(self, position: int, field: int) -> int:
-        return self.cells[self.cells[self.length - position] + field]
+        return self.cells[self._cell(self.length - position) + field]
 
     def put(self, position: int, price: int, size: int, order_id: int, count: int) -> None:
-        at = self.cells[self.length - position]
+        at = self._cell(self.length - position)
         self.cells[at + PRICE] = price
         self.cells[at + SIZE] = size
         self.cells[at + ORDER_ID] = order_id
         self.cells[at + COUNT] = count
 
-    def insert(self, position: int, price: int, size: int, order_id: int, count: int) -> None:
-        if self.length == self.room:
-            with cython.gil:
-                self._take(self, 2 * self.room + 8)
-        at, place = self.length, self.length - position + 1
-        free = self.cells[at]
-        if not 0 <= place <= at:
+    def _move(self, start: int, stop: int, to: int) -> None:
+        """The ends are checked once, so that the compiler can make one block move of each loop."""
+        count = stop - start
+        if min(start, to, count) < 0 or max(start, to) + count > len(self.cells):
             raise IndexError("a position is outside the book")
-        with cython.boundscheck(False):  # with its ends checked, the compiler makes one block move of the loop
-            while at > place:
-                self.cells[at] = self.cells[at - 1]
-                at -= 1
-        self.cells[place] = free
-        self.length += 1
+        with cython.boundscheck(False):
+            if to < start:
+                for at in range(count):
+                    self.cells[to + at] = self.cells[start + at]
+            else:
+                for at in range(count - 1, -1, -1):
+                    self.cells[to + at] = self.cells[start + at]
+
+    def _resize(self, change: int) -> None:
+        """Of the open leaf."""
+        leaf, leaves = self.leaf, self.leaves
+        if not 0 <= leaf < leaves <= len(self.cells):
+            raise IndexError("a position is outside the book")
+        with cython.boundscheck(False):
+            for at in range(leaf, leaves):
+                self.cells[at] += change
+        self.end += change
+        self.length += change
+
+    def insert(self, position: int, price: int, size: int, order_id: int, count: int) -> None:
+        index = self.length - position + 1
+        while True:
+            if self.length and not self.first <= index <= self.end:
+                self._cell(index - (index == self.length))
+            if self.end - self.first < self.leaf_size:
+                break
+            if self.leaves < self.room:
+                self._split()
+            else:
+                with cython.gil:
+                    self._take(self)
+        at = self.start + (index - self.first) * WIDTH
+        self._move(at, self.start + (self.end - self.first) * WIDTH, at + WIDTH)
+        self._resize(1)
         self.put(position, price, size, order_id, count)
 
-    def _take(self, source: "Ladder", room: int) -> None:
-        """Moves to new cells, which start with the entries of `source`."""
-        cells = _ONE_CELL * (room * (1 + WIDTH))
-        for place in range(room):
-            cells[place] = room + place * WIDTH
-            for field in range(WIDTH if place < source.length else 0):
-                cells[cells[place] + field] = source.get(source.length - place, field)
-        self.cells, self.length, self.room = cells, source.length, room
+    def _split(self) -> None:
+        """Gives the better half of the open leaf, which is full, to a free one."""
+        leaf, places = self.leaf, self.room
+        free = self.cells[places + self.leaves]
+        self._move(leaf, self.leaves, leaf + 1)
+        self._move(places + leaf + 1, places + self.leaves, places + leaf + 2)
+        self._move(self.start + LEAF // 2 * WIDTH, self.start + LEAF * WIDTH, free)
+        self.cells[leaf], self.cells[places + leaf + 1] = self.first + LEAF // 2, free
+        self.leaves += 1
+        self._open(leaf)
+
+    def _take(self, source: "Ladder") -> None:
+        """Moves to new cells with room to spare, which start with the entries of `source`."""
+        length, each = source.length, LEAF * 3 // 4
+        leaves = max((length + each - 1) // each, 1)
+        room = leaves + leaves // 2
+        leaf_size = LEAF if leaves > 1 else min(2 * length + 8, LEAF)
+        cells = _ONE_CELL * (room * (2 + leaf_size * WIDTH))
+        for leaf in range(room):
+            cells[leaf], cells[room + leaf] = min((leaf + 1) * each, length), 2 * room + leaf * leaf_size * WIDTH
+        for index in range(length):
+            at = source._cell(index)
+            for field in range(WIDTH):
+                cells[cells[room + index // each] + index % each * WIDTH + field] = source.cells[at + field]
+        self.cells, self.length, self.leaves, self.room, self.leaf_size = cells, length, leaves, room, leaf_size
+        self._open(0)
 
     def remove(self, position: int) -> None:
-        place, last = self.length - position, self.length - 1
-        if not 0 <= place <= last < len(self.cells):
-            raise IndexError("a position is outside the book")
-        free = self.cells[place]
-        with cython.boundscheck(False):
-            for at in range(place, last):
-                self.cells[at] = self.cells[at + 1]
-        self.cells[last] = free
-        self.length = last
+        at = self._cell(self.length - position)
+        self._move(at + WIDTH, self.start + (self.end - self.first) * WIDTH, at)
+        self._resize(-1)
+        if self.first == self.end and self.leaves > 1:
+            leaf, places = self.leaf, self.room
+            self._move(leaf + 1, self.leaves, leaf)
+            self._move(places + leaf + 1, places + self.leaves, places + leaf)
+            self.leaves -= 1
+            self.cells[places + self.leaves] = self.start
+            self._open(0)
+
+    def clear(self) -> None:
+        if self.length:
+            self.length, self.leaves, self.cells[0] = 0, 1, 0
+            self._open(0)
 
     def trim(self, depth: int) -> None:
         while 0 < depth < self.length:
@@ -84,18 +155,30 @@ class Ladder:
             return PRICELESS
         return price if self.is_bid else -price
 
+    def _is_ahead(self, at: int, merit: int, order_id: int) -> bool:
+        other = self.merit(self.cells[at + PRICE])
+        return other > merit or (other == merit and order_id != ABSENT and self.cells[at + ORDER_ID] < order_id)
+
     def rank(self, price: int, order_id: int) -> int:
         """The position that belongs to this entry: priceless first, then by price, then by rising id."""
         merit = self.merit(price)
-        low, high = 1, self.length + 1
+        if self.leaves > 1:
+            low, high = 0, self.leaves - 1
+            while low < high:
+                middle = (low + high + 1) >> 1
+                if self._is_ahead(self.cells[self.room + middle], merit, order_id):
+                    high = middle - 1
+                else:
+                    low = middle
+            self._open(low)
+        low, high = self.first, self.end
         while low < high:
             middle = (low + high) >> 1
-            other = self.merit(self.get(middle, PRICE))
-            if other > merit or (other == merit and order_id != ABSENT and self.get(middle, ORDER_ID) < order_id):
-                low = middle + 1
-            else:
+            if self._is_ahead(self.start + (middle - self.first) * WIDTH, merit, order_id):
                 high = middle
-        return low
+            else:
+                low = middle + 1
+        return self.length - low + 1
 
     def holds(self, position: int, price: int, order_id: int) -> bool:
         """Whether the order, or with no id the level, is at this position."""
@@ -119,8 +202,8 @@ class Ladder:
         """Reads the cells that a search starts with, to bring them into the processor's cache."""
         if not self.length:
             return 0
-        first, last = self.room, self.room + self.length * WIDTH - 1
-        return self.cells[self.length - 1] ^ self.cells[first] ^ self.cells[(first + last) >> 1] ^ self.cells[last]
+        first, last = self.start, self.start + (self.end - self.first) * WIDTH - 1
+        return self.cells[0] ^ self.cells[first] ^ self.cells[(first + last) >> 1] ^ self.cells[last]
 
     def best_price(self) -> int:
         for position in range(1, self.length + 1):
@@ -131,7 +214,7 @@ class Ladder:
     def copy(self) -> "Ladder":
         twin = Ladder(self.is_bid)
         if self.length:
-            twin._take(self, self.length + 2)
+            twin._take(self)
         return twin
 
     def same_as(self, other: "Ladder") -> bool:

@@ -25,7 +25,7 @@ cdef class State:
     cdef int _clear(self) except -1 nogil
     cdef int step(self, Update update) except -1 nogil
     cdef bint _edit(self, Update update) except -1 nogil
-    @cython.locals(position=int64_t)
+    @cython.locals(position=int64_t, _=int64_t)
     cdef bint _edit_side(self, Ladder ladder, Update update) except -1 nogil
     cdef int _note(self, Ladder ladder, Update update, int64_t position) except -1 nogil
     @cython.locals(position=int64_t, fits=bint)

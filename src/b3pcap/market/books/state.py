@@ -60,7 +60,8 @@ class State:
         self._clear()
 
     def _clear(self) -> None:
-        self.bids.length = self.offers.length = 0
+        self.bids.clear()
+        self.offers.clear()
         self.trust = SOUND
         self.rpt_seq = 0
 
@@ -91,7 +92,7 @@ class State:
             return self._overlay(ladder, update)
         if update.kind == DELETE_THRU:
             self._note(ladder, update, 1)
-            ladder.length = 0
+            ladder.clear()
             return True
         position = update.position if update.position > 0 else ladder.find(update.price, update.order_id)
         if position == 0:
@@ -99,11 +100,12 @@ class State:
         self._note(ladder, update, position)
         if position > ladder.length:
             if update.kind == DELETE_FROM:
-                ladder.length = 0
+                ladder.clear()
                 return self.depth > 0  # the rest may lie below the depth
             return 0 < self.depth < position
         if update.kind == DELETE_FROM:
-            ladder.length -= position
+            for _ in range(position):
+                ladder.remove(1)
         elif update.kind == DELETE:
             ladder.remove(position)
         else:

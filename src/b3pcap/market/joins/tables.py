@@ -20,6 +20,7 @@ from b3pcap.market.linking import Linked
 from b3pcap.market.market_tables import MARKET_SCHEMAS, MarketTables
 from b3pcap.market.spool import Spool
 from b3pcap.protocols.market_events import ABSENT, MARKET_SCHEMA
+from b3pcap.protocols.market_stream import MarketStream
 from b3pcap.protocols.pipeline import Pipeline
 
 # Until order entry shows, only this much of the feed is kept, so that a capture of the feed alone parks none of it.
@@ -28,7 +29,8 @@ ROWS_BEFORE_ORDER_ENTRY = 1 << 18
 
 class JoinTables:
     def __init__(self, pipeline: Pipeline, names: Collection[str]) -> None:
-        self._names = names
+        self._pipeline, self._names = pipeline, names
+        self._passed_over = 0  # the first rows of the feed, which are neither kept nor in the books
         self._instruments, self._books = Instruments(), Books()
         self._events, self._has_events = Spool(ORDER_EVENTS_SCHEMA), False
         self._recent: deque[tuple[str, pa.RecordBatch]] = deque()
@@ -66,8 +68,19 @@ class JoinTables:
         while self._recent_rows - len(self._recent[0][1]) - len(rows) > ROWS_BEFORE_ORDER_ENTRY:
             oldest = self._recent.popleft()
             self._recent_rows -= len(oldest[1])
-            if "queue_positions" in self._names:
+            if self._pipeline.reader.repeatable:
+                self._passed_over += len(oldest[1])
+            elif "queue_positions" in self._names:
                 self._books.update(*oldest)
+
+    def _catch_up(self) -> None:
+        """Reads the feed's start again, which costs less than to keep books for order entry that may never come."""
+        pipeline = self._pipeline.again()
+        stream, left = MarketStream(pipeline, detail=False), self._passed_over
+        for protocol, rows in (piece for step in pipeline for piece in stream.feed(step)):
+            self._books.update(protocol, rows[:left])
+            if (left := left - len(rows)) <= 0:
+                return
 
     def finish(self) -> Iterator[tuple[str, pa.RecordBatch]]:
         yield from (("latencies", batch) for batch in self._twins.take())
@@ -79,6 +92,8 @@ class JoinTables:
         if "latencies" in self._names:
             yield from (("latencies", batch) for batch in self._latencies(own))
         if "queue_positions" in self._names and own.owners:
+            if self._passed_over:
+                self._catch_up()
             queues = Queues(self._books, own.owners, symbols)
             places = (place for piece in self._kept() for place in queues.feed(*piece))
             yield from (("queue_positions", batch) for batch in batched(places, QUEUE_POSITIONS))

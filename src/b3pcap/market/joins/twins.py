@@ -1,5 +1,6 @@
 """Times feed B against feed A, over the numbers that both brought."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from ipaddress import ip_address
 
@@ -14,6 +15,7 @@ from b3pcap.protocols.multicast.sequencing import NUMBERED
 from b3pcap.transport.batch import Datagrams, Flow, Int64s
 
 MAX_REMEMBERED = 1 << 18  # items of each protocol
+_MOST_PARTS = 64
 
 _KEY, _FLOW, _FRAME, _TIME, _CHANNEL, _PAIRED = range(6)
 
@@ -23,8 +25,9 @@ class Twins:
 
     def __init__(self, flows: Sequence[Flow]) -> None:
         self._flows = flows
-        self._recent: dict[str, Int64s] = {}
-        self._found: list[pa.RecordBatch] = []
+        self._recent: dict[str, list[Int64s]] = {}  # joined only once there is a second feed
+        self._feeds: dict[str, set[int]] = {}
+        self._found: deque[pa.RecordBatch] = deque()  # another thread may take from it
 
     def arrive(self, protocol: str, items: Datagrams, numbering: Numbering) -> None:
         at = np.flatnonzero(numbering.role == NUMBERED)
@@ -33,16 +36,22 @@ class Twins:
         # The sending time tells apart the numberings of a feed that restarts with no new version.
         key = combined(numbering.channel[at], numbering.version[at], numbering.seq[at], numbering.sent[at])
         columns = [key, items.flow[at], items.frame[at], items.time[at], numbering.channel[at], np.zeros_like(key)]
-        seen = np.array(columns, np.int64)
-        if protocol in self._recent:
-            seen = np.concatenate([self._recent[protocol], seen], axis=1)
-        if (seen[_FLOW] != seen[_FLOW, 0]).any():
+        recent = self._recent.setdefault(protocol, [])
+        recent.append(np.array(columns, np.int64))
+        flows = self._feeds.setdefault(protocol, set())
+        flows.update(np.flatnonzero(np.bincount(columns[_FLOW])).tolist())
+        if len(flows) > 1:
+            seen = np.concatenate(recent, axis=1)
             self._pair(protocol, seen)
-        self._recent[protocol] = seen[:, -MAX_REMEMBERED:].copy()
+            recent[:] = [seen[:, -MAX_REMEMBERED:].copy()]
+        elif sum(part.shape[1] for part in recent[1:]) >= MAX_REMEMBERED:
+            del recent[0]
+        elif len(recent) > _MOST_PARTS:
+            recent[:] = [np.concatenate(recent, axis=1)[:, -MAX_REMEMBERED:].copy()]
 
     def take(self) -> Iterator[pa.RecordBatch]:
-        found, self._found = self._found, []
-        return iter(found)
+        while self._found:
+            yield self._found.popleft()
 
     def _pair(self, protocol: str, seen: Int64s) -> None:
         """Pairs each number's first copy, once, with the first that another feed brought."""
