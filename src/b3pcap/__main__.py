@@ -1,5 +1,5 @@
 """Runs the command line as `python -m b3pcap`."""
 
-from b3pcap.cli import main
+from b3pcap.cli import run
 
-main(prog_name="b3pcap")
+run()

@@ -3,13 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Generic, Self, TypeVar
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
 MIN_ROWS = 5000  # below this, starting the threads costs more than they save
-_MOST_JOBS = 4  # a batch gives two pieces, as a rule
 
 
 def on_two_cores(work: Callable[[Piece], Result], pieces: Sequence[Piece], rows: int) -> list[Result]:
@@ -20,31 +19,26 @@ def on_two_cores(work: Callable[[Piece], Result], pieces: Sequence[Piece], rows:
         return list(threads.map(work, pieces))
 
 
-class Behind:
-    """Does jobs in their order on another thread, while the caller makes the next. Leaving it waits for the last."""
+class Behind(Generic[Result]):
+    """Does jobs in their order on another thread, while the caller makes the next. End with `wait`."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_jobs: int = 1) -> None:
+        self._most_jobs = most_jobs
         self._thread = ThreadPoolExecutor(1, "b3pcap-behind")
-        self._jobs: deque[Future[None]] = deque()
+        self._jobs: deque[Future[Result]] = deque()
 
-    def do(self, job: Callable[[], None], rows: int) -> None:
+    def do(self, job: Callable[[], Result], rows: int) -> list[Result]:
+        """Gives the results that are due. Which those are depends on the jobs' `rows` alone, never on timing."""
         if rows < MIN_ROWS and not self._jobs:
-            return job()
+            return [job()]
         self._jobs.append(self._thread.submit(job))
-        while self._jobs and (self._jobs[0].done() or len(self._jobs) > _MOST_JOBS):
-            self._jobs.popleft().result()
-        return None
+        return self.wait(self._most_jobs if rows >= MIN_ROWS else 0)
 
-    def wait(self) -> None:
-        while self._jobs:
-            self._jobs.popleft().result()
+    def wait(self, left: int = 0) -> list[Result]:
+        return [self._jobs.popleft().result() for _ in range(len(self._jobs) - left)]
 
-    def __enter__(self) -> "Behind":
+    def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, error: object, *_: object) -> None:
-        try:
-            if error is None:
-                self.wait()
-        finally:
-            self._thread.shutdown(wait=False, cancel_futures=True)  # the collector may run this on that very thread
+    def __exit__(self, *_: object) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)  # the collector may run this on that very thread

@@ -6,18 +6,22 @@ import json
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
 
 import duckdb
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 import b3pcap
+from b3pcap import cores
 from b3pcap.api.export import staging
 from b3pcap.api.export.formats import TableWriter
 from b3pcap.api.export.writing import Export
 from b3pcap.protocols.base import Definitions
+from support.dialogue import opened, rows_of
 from support.exports import FIRST_TIME, LARGE_PRICE, contents, feed, files, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::b3pcap.CaptureWarning")
@@ -67,6 +71,27 @@ def test_an_export_opens_with_the_same_tables(out, case):
     run("export", path, "-o", out / "csv", "--format", "csv")
     counts = [len(list(csv.DictReader(file.open(encoding="utf-8")))) for file in out.rglob("*.csv")]
     assert sorted(counts) == sorted(len(rows) for _, rows in expected.values())
+
+
+@pytest.mark.parametrize("case", ["entrypoint-binary/required", "trademate/full", "umdf/b2-single-deletes"])
+def test_tables_are_the_same_on_two_cores(out, monkeypatch, case):
+    path = CASES / f"{case}.pcap.gz"
+    Export(out / "one")(opened(path))
+    monkeypatch.setattr(cores, "MIN_ROWS", 0)
+    Export(out / "two")(capture := opened(path, batch_bytes=20_000))
+    expected = contents(b3pcap.open(out / "one"))
+    assert contents(b3pcap.open(out / "two")) == expected
+    name = max((name for name in expected if "." in name), key=lambda name: len(expected[name][1]))
+    assert rows_of(capture, name) == expected[name][1]
+
+
+def test_duckdb_reads_integers_of_any_size(tmp_path):
+    """They are stored as differences, which here overflow."""
+    signed, unsigned = [-(2**63), 2**63 - 1, 0, None, -1] * 100, [2**64 - 1, 0, 2**63, None, 1] * 100
+    table = pa.table({"signed": pa.array(signed, pa.int64()), "unsigned": pa.array(unsigned, pa.uint64())})
+    with closing(TableWriter(tmp_path / "t.parquet", "parquet", "t", table.schema)) as writer:
+        writer.write(table)
+    assert duckdb.sql(f"from '{tmp_path}/t.parquet'").fetchall() == list(zip(signed, unsigned, strict=True))
 
 
 def test_format_version_1_still_opens():

@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from b3pcap.capture.reader import CaptureReader
 from b3pcap.market.joins import tables
 from support import fast, fix, umdf
 from support.dialogue import DIALOGUES, BinaryDialogue, FixDialogue, opened, rows_of
@@ -156,8 +157,10 @@ def test_a_fast_feed(tmp_path):
     assert picked(capture, "latencies", "frame", "end_frame", kind="feed_a_vs_b") == [(at, at + 1) for at in frames]
 
 
-def test_the_feed_before_order_entry_is_not_kept_but_its_book_is(story, monkeypatch):
+@pytest.mark.parametrize("repeatable", [True, False], ids=["file", "pipe"])
+def test_the_feed_before_order_entry_is_not_kept_but_its_book_is(story, monkeypatch, repeatable):
     monkeypatch.setattr(tables, "ROWS_BEFORE_ORDER_ENTRY", 0)
+    monkeypatch.setattr(CaptureReader, "repeatable", repeatable)
     story.open()
     for number in range(3000):
         story.publish("offer", umdf.order, OFFER, "21", 1, 100 + number, on="A")

@@ -259,16 +259,3 @@ def test_a_corrupt_packet_spoils_no_other_channel(tmp_path_factory, changes):
     Channel(channel.recording, number=72).send(ORDER, on="A")
     found = MarketPass(channel.recording.write(tmp_path_factory.mktemp("corrupt") / "feed.pcap"))
     assert found.picked("channel", "kind", "order_id")[-1] == (72, Kind.NEW, 7)
-
-
-def test_tables_are_the_same_when_threads_decode_them(channel, tmp_path, monkeypatch):
-    channel.send(ORDER, umdf.trade(PETR4, "20.01", 100, 1, rpt_seq=2), umdf.delete(PETR4, BID, 7, rpt_seq=3))
-    capture = b3pcap.open(channel.recording.write(tmp_path / "feed.pcap"))
-
-    def decoded():
-        return [(piece.name, piece.rows) for pieces in capture._messages() for piece in pieces]
-
-    alone = decoded()
-    monkeypatch.setattr("b3pcap.protocols.umdf_binary.protocol._MANY_MESSAGES", 0)
-    assert len(alone) == 3
-    assert decoded() == alone

@@ -10,7 +10,7 @@ from b3pcap.cores import Behind
 from b3pcap.errors import InputError, suggestion
 from b3pcap.market.books import Book, Books
 from b3pcap.protocols.market_events import BookKind
-from b3pcap.protocols.market_stream import MarketStream
+from b3pcap.protocols.market_stream import MarketStream, Piece
 from b3pcap.protocols.pipeline import Pipeline
 from b3pcap.times import Instant
 
@@ -47,17 +47,27 @@ class BookQuery:
 
     def _read(self, pipeline: Pipeline) -> Books:
         books, stream, passed = Books(), MarketStream(pipeline, detail=False), False
-        with Behind() as behind:
+
+        def update(pieces: list[Piece]) -> None:
+            for piece in pieces:
+                books.update(*piece)
+
+        with Behind[None](2) as behind:
             for step in pipeline:
+                due, late = [], []
                 for protocol, rows in stream.feed(step):
-                    due = 0 if passed else self._due(rows, pipeline)
-                    behind.do(partial(books.update, protocol, rows[:due]), due)
-                    if due < len(rows):
-                        passed = True
-                        behind.wait()
-                        books.instruments.learn_symbols(rows[due:])
-                if passed and self._all_named(books):
-                    break
+                    count = 0 if passed else self._due(rows, pipeline)
+                    passed |= count < len(rows)
+                    due.append((protocol, rows[:count]))
+                    late.append(rows[count:])
+                behind.do(partial(update, due), sum(len(rows) for _, rows in due))
+                if passed:
+                    behind.wait()
+                    for rows in late:
+                        books.instruments.learn_symbols(rows)
+                    if self._all_named(books):
+                        break
+            behind.wait()
         return books
 
     def _due(self, rows: pa.RecordBatch, pipeline: Pipeline) -> int:

@@ -23,7 +23,7 @@ from b3pcap.protocols.base import Definitions
 from b3pcap.protocols.event_stream import EventStream
 from b3pcap.protocols.flow_table import flow_table
 from b3pcap.protocols.layouts import UnifiedLayout
-from b3pcap.protocols.message_stream import Decoded, MessageStream
+from b3pcap.protocols.message_stream import Decoded, decoded
 from b3pcap.protocols.pipeline import Pipeline
 from b3pcap.records import Record
 from b3pcap.times import parse_time
@@ -226,8 +226,7 @@ class Capture:
         return derived_batches(self._new_pass(), names)
 
     def _messages(self, types: Collection[str] | None = None) -> Iterator[list[Decoded]]:
-        stream = MessageStream(types)
-        return (pieces for step in self._new_pass() if (pieces := stream.feed(step)))
+        return decoded(self._new_pass(), types)
 
     def _pieces(self, table: str) -> Iterator[list[Decoded]]:
         for pieces in self._messages([table.partition(".")[2]]):

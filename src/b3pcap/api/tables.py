@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
+from itertools import chain
 from typing import Protocol
 
 import pyarrow as pa
 
 from b3pcap.conformance.audit.auditor import Auditor
 from b3pcap.conformance.audit.findings import FINDINGS_SCHEMA
-from b3pcap.cores import MIN_ROWS, Behind
+from b3pcap.cores import Behind
 from b3pcap.market.books import Books
 from b3pcap.market.event_table import ORDER_EVENTS_SCHEMA, OrderEventTable
 from b3pcap.market.joins.schemas import JOIN_SCHEMAS
@@ -34,6 +35,8 @@ DERIVED_SCHEMAS = {
     **JOIN_SCHEMAS,
 }
 
+Named = tuple[str, pa.RecordBatch]
+
 
 class _Builder(Protocol):
     def feed(self, linked: Linked) -> Iterator[pa.RecordBatch]: ...
@@ -54,7 +57,7 @@ class _SharedBooks(Books):
 
 def derived_batches(
     pipeline: Pipeline, names: Collection[str], on_step: Callable[[Step], None] | None = None
-) -> Iterator[tuple[str, pa.RecordBatch]]:
+) -> Iterator[Named]:
     """The batches of these tables, each with its table's name, as soon as they are final."""
     events, linker = EventStream(pipeline, detail=False), Linker()
     available: dict[str, _Builder] = {
@@ -68,36 +71,30 @@ def derived_batches(
     market = MarketTables(names, books) if MARKET_SCHEMAS.keys() & names else None
     joins = JoinTables(pipeline, names) if JOIN_SCHEMAS.keys() & names else None
     auditor = Auditor(pipeline, books) if "findings" in names else None
-    made: list[tuple[str, pa.RecordBatch]] = []
 
-    def feed_market(pieces: list[Piece]) -> None:
+    def feed_market(pieces: list[Piece]) -> list[Named]:
+        made: list[Named] = []
         for protocol, piece in pieces:
             if auditor:
                 auditor.market(protocol, piece)
             if market:
-                made.extend(market.feed(protocol, piece))
+                made += market.feed(protocol, piece)
             if joins:
-                made.extend(joins.feed_market(protocol, piece))
-
-    def take_made() -> list[tuple[str, pa.RecordBatch]]:
-        behind.wait()
-        taken, made[:] = made[:], []
-        return taken
+                made += joins.feed_market(protocol, piece)
+        return made
 
     # A large step's market rows go through the books on the second core, while the next step is decoded.
-    with Behind() as behind:
+    with Behind[list[Named]](2) as behind:
         for step in pipeline:
             if on_step:
                 on_step(step)
             if auditor:
                 auditor.step(step)
             pieces = stream.feed(step) if market or joins or auditor else []
-            size, earlier = sum(len(piece) for _, piece in pieces), take_made()
-            behind.do(partial(feed_market, pieces), size)
-            yield from earlier
+            yield from chain(*behind.do(partial(feed_market, pieces), sum(len(piece) for _, piece in pieces)))
             rows = events.feed(step) if builders or joins or auditor else None
-            if rows is not None or size < MIN_ROWS or step.signals is None:
-                yield from take_made()
+            if rows is not None or step.signals is None:
+                yield from chain(*behind.wait())
             if rows is not None:
                 linked = linker.link(rows)
                 if auditor:

@@ -1,5 +1,6 @@
 """The `b3pcap` command: finds each subcommand, and turns bad input into one line and exit code 2."""
 
+import gc
 import io
 import os
 import sys
@@ -65,6 +66,13 @@ class LazyGroup(click.Group):
             message = f"{error.filename}: {error.strerror}" if error.filename else str(error.strerror or error)
         click.echo("b3pcap: error: " + "\n".join(map(printable, message.split("\n"))), err=True)
         ctx.exit(EXIT_BAD_INPUT)
+
+
+def run() -> None:
+    """The program's entry point, with the settings that only the owner of a process may make."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy's threads would spin at start-up, for nothing
+    gc.set_threshold(100_000)  # few objects here form cycles, and each collection walks all the books
+    main(prog_name="b3pcap")
 
 
 def _discard_output() -> None:

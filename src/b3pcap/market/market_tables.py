@@ -1,7 +1,6 @@
 """The tables of market data: instruments, book events, trades, states, statistics and news."""
 
 from collections.abc import Callable, Collection, Iterator
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -192,9 +191,8 @@ class _TradesOnce:
         return rows.filter(from_numpy(np.array(keep, np.bool_)))
 
 
-@cache
 def _among(codes: Collection[int]) -> NDArray[np.bool_]:
-    return np.isin(np.arange(len(MarketKind)), list(codes))
+    return np.array([code in codes for code in range(len(MarketKind))])
 
 
 def _typed(values: Int64s, arrow_type: pa.DataType) -> pa.Array:

@@ -1,13 +1,15 @@
 """Hands on decoded messages in the order in which they were sent, whatever the batch size."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
 from b3pcap.arrays import from_numpy
-from b3pcap.protocols.pipeline import Step
+from b3pcap.cores import Behind
+from b3pcap.protocols.pipeline import Pipeline, Step
 from b3pcap.protocols.recognition import LOOKAHEAD
 from b3pcap.transport.batch import Int64s
 
@@ -60,3 +62,14 @@ class MessageStream:
         pieces = [(piece, piece.keys[-1] < step.settled - LOOKAHEAD) for piece in self._waiting]
         self._waiting = [piece.where(~ready) for piece, ready in pieces if not ready.all()]
         return [piece.where(ready) for piece, ready in pieces if ready.any()]
+
+
+def decoded(pipeline: Pipeline, types: Collection[str] | None) -> Iterator[list[Decoded]]:
+    """A large step is decoded on the second core, while the next is read."""
+    stream = MessageStream(types)
+    with Behind[list[Decoded]]() as behind:
+        for step in pipeline:
+            yield from filter(
+                None, behind.do(partial(stream.feed, step), sum(len(each.frame) for each in step.messages))
+            )
+        yield from filter(None, behind.wait())

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from b3pcap.arrays import from_numpy, is_valid, strings, to_numpy, validity
 from b3pcap.codecs.fix.dictionary import Dictionary, Field
 from b3pcap.codecs.fix.layout import Layout, Members, Rows
-from b3pcap.codecs.fix.tokens import ARROW_TYPES, Cells, Flags, Tokens
+from b3pcap.codecs.fix.tokens import ARROW_TYPES, Cells, Flags, Laid, Tokens
 from b3pcap.codecs.fix.values import Syntax
 from b3pcap.cores import on_two_cores
 
@@ -71,7 +71,7 @@ class Decoder:
         yield from on_two_cores(lambda each: self._table(tokens, *each), wanted, len(tokens))
 
     def _table(self, tokens: Tokens, msg_type: str, plan: _Plan, positions: NDArray[np.int64]) -> Table:
-        rows, strays = plan.layout.sort(tokens, positions)
+        rows, strays = plan.layout.sort(tokens, positions, lay=True)
         others = [strays]
         columns = self._columns(tokens, plan.members, plan.schema, rows, others)
         columns.append(self._other_fields(tokens, positions, np.sort(np.concatenate(others))))
@@ -117,12 +117,12 @@ class Decoder:
                 fields = self._columns(tokens, inner, entry_type, group.entries, others)
                 entries = pa.StructArray.from_arrays(fields, fields=list(entry_type))
                 column = _lists(arrow_type, group.sizes, cells != 0, entries)
-                declared, held = tokens.parse(Syntax.INTEGER, cells)
-                held &= declared == group.sizes
+                declared = to_numpy(rows.laid[tag].typed(Syntax.INTEGER), -1)
+                others.append(cells[(cells != 0) & (declared != group.sizes)])
             else:
-                column = _column(tokens, self._fields[tag], arrow_type, cells)
-                held = is_valid(column)
-            others.append(cells[(cells != 0) & ~held])
+                column = _column(tokens, self._fields[tag], arrow_type, cells, rows.laid[tag])
+                if column.null_count:
+                    others.append(cells[(cells != 0) & ~is_valid(column)])
             columns.append(column)
         return columns
 
@@ -152,19 +152,28 @@ def _arrow_type(known: Field) -> pa.DataType:
     return ARROW_TYPES[_SYNTAXES[known.type]] if known.type in _SYNTAXES else pa.string()
 
 
-def _column(tokens: Tokens, known: Field, arrow_type: pa.DataType, cells: Cells) -> pa.Array:
+def _column(tokens: Tokens, known: Field, arrow_type: pa.DataType, cells: Cells, laid: Laid) -> pa.Array:
     if arrow_type == ENUM:
-        return _enum(tokens.text(cells), known)
+        return _enum(laid, cells != 0, known)
     if arrow_type == pa.binary():
         return tokens.binary(cells)
-    return tokens.typed(_SYNTAXES[known.type], cells) if known.type in _SYNTAXES else tokens.text(cells)
+    return laid.typed(_SYNTAXES[known.type]) if known.type in _SYNTAXES else laid.text(cells != 0)
 
 
-def _enum(wire: pa.Array, known: Field) -> pa.Array:
-    encoded = wire.dictionary_encode()
+def _distinct(laid: Laid, present: Flags) -> tuple[list[str], pa.Array]:
+    """The values that occur, and each row's index among them."""
+    if len(laid.data) == len(present) and np.diff(laid.offsets).all():  # a letter each, as most are
+        seen = np.bincount(laid.data) > 0
+        indices = (np.cumsum(seen, dtype=np.int32) - 1).take(laid.data)
+        return list(map(chr, np.flatnonzero(seen).tolist())), from_numpy(indices)
+    encoded = laid.text(present).dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices
+
+
+def _enum(laid: Laid, present: Flags, known: Field) -> pa.Array:
+    wire, indices = _distinct(laid, present)
     labels: dict[str, int] = {}  # two wire values may have one name
-    merged = [labels.setdefault(_label(value, known), len(labels)) for value in encoded.dictionary.to_pylist()]
-    indices = encoded.indices
+    merged = [labels.setdefault(_label(value, known), len(labels)) for value in wire]
     if len(labels) < len(merged):
         indices = from_numpy(np.array(merged, np.int32)[to_numpy(indices)], valid=is_valid(indices))
     return pa.DictionaryArray.from_arrays(indices, strings(list(labels)), safe=False)

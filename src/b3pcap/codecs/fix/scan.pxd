@@ -6,7 +6,7 @@ cdef int _SOUND, _GARBAGE, _TRUNCATED, _TOO_LONG, _BODY_LENGTH, _CHECKSUM, _FIEL
 cdef size _MAX_MESSAGE, _WIDTH, _UNDECIDED, _NO
 
 @cython.locals(value=size, at=size)
-cdef size _number(const unsigned char[::1] data, size start, size end) except -2 nogil
+cdef inline size _number(const unsigned char[::1] data, size start, size end) except -2 nogil
 
 @cython.locals(at=size, shift=int, digits=size, text=cython.longlong)
 cdef size _header_end(const unsigned char[::1] data, size start, size end) except -2 nogil
@@ -26,7 +26,7 @@ cdef class Scanner:
     cdef size _scan(self, size at, size end, bint closed) except -2 nogil
 
     @cython.locals(limit=size, token=size, at=size, declared=size, malformed=size, field=size, tag=size, value=size,
-                   stop=size, total=size, index=size)
+                   stop=size, total=cython.uchar, index=size)
     cdef size _message(self, const unsigned char[::1] data, size start, size body, size end, bint closed) except -2 nogil
 
     @cython.locals(earlier=size)

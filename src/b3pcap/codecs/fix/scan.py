@@ -1,4 +1,4 @@
-# cython: wraparound=False
+# cython: wraparound=False, initializedcheck=False
 """Finds the messages in a stream of FIX bytes, and the fields in each. A hot loop.
 
 A message ends at its first CheckSum field, and BodyLength is only held against that. So a wrong length never swallows
@@ -120,11 +120,14 @@ class Scanner:
         limit = min(end, start + _MAX_MESSAGE)
         token, at = self.token_count, start
         declared, malformed = 0, 0
+        if start < 0 or limit > len(data):  # which lets the loops over bytes go unchecked
+            raise IndexError("a stretch lies outside the batch")
         while True:
             field, tag = at, 0
-            while at < limit and 48 <= data[at] <= 57 and tag < 100_000_000:
-                tag = tag * 10 + data[at] - 48
-                at += 1
+            with cython.boundscheck(False):
+                while at < limit and 48 <= data[at] <= 57 and tag < 100_000_000:
+                    tag = tag * 10 + data[at] - 48
+                    at += 1
             if at < limit and data[at] == 61 and tag > 0:
                 at += 1
             else:
@@ -138,8 +141,9 @@ class Scanner:
                         return _UNDECIDED
                     if stop < end and data[stop] == 1:
                         at = stop
-            while at < limit and data[at] != 1:
-                at += 1
+            with cython.boundscheck(False):
+                while at < limit and data[at] != 1:
+                    at += 1
             if at == limit:
                 if limit - start == _MAX_MESSAGE:
                     self._report(_TOO_LONG, start, 0, 0)
@@ -161,11 +165,12 @@ class Scanner:
         if field - body != declared:
             return self._spoil(_BODY_LENGTH, body, at, declared, field - body)
         total = 0
-        for index in range(start, field):
-            total += data[index]
+        with cython.boundscheck(False):
+            for index in range(start, field):
+                total = (total + data[index]) & 255
         declared = _number(data, value, at - 1) if at - value == 4 else _NO
-        if declared != total & 255:
-            return self._spoil(_CHECKSUM, body, at, declared, total & 255)
+        if declared != total:
+            return self._spoil(_CHECKSUM, body, at, declared, total)
         if malformed:
             return self._spoil(_FIELD, body, at, 0, malformed)
         if not self._is_type(self.token_count + 2):

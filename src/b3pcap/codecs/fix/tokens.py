@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -31,6 +32,19 @@ MASK = b"***"
 def code(text: str) -> int:
     """A short value as Syntax.CODE reads it."""
     return int.from_bytes(text.encode(), "little")
+
+
+class Laid(NamedTuple):
+    """A column's values end to end, in UTF-8."""
+
+    offsets: NDArray[np.int32]
+    data: NDArray[np.uint8]
+
+    def typed(self, syntax: Syntax) -> pa.Array:
+        return _typed(syntax, *_parsed(syntax, self.data, self.offsets.data, 1, len(self.offsets) - 1))
+
+    def text(self, present: Flags) -> pa.Array:
+        return _variable_width(pa.string(), self.offsets.copy(), self.data.copy(), present)  # or it holds every column
 
 
 @dataclass(frozen=True)
@@ -65,28 +79,21 @@ class Tokens:
 
     def parse(self, syntax: Syntax, cells: Cells) -> tuple[NDArray[np.int64], Flags]:
         """The values, and whether each is present and well formed. The others are 0."""
-        out = np.zeros(len(cells) * (2 if syntax is Syntax.DECIMAL else 1), np.int64)
-        ok = np.zeros(len(cells), np.uint8)
-        values.parse(int(syntax), self.data.data, self._located(cells), out.data, ok.data)
-        return out, ok.view(np.bool_)
+        return _parsed(syntax, self.data, self._located(cells), 2, len(cells))
 
     def typed(self, syntax: Syntax, cells: Cells) -> pa.Array:
         """A column that is null where the value is absent or malformed."""
-        out, ok = self.parse(syntax, cells)
-        if syntax is Syntax.DECIMAL:
-            return pa.Array.from_buffers(DECIMAL, len(cells), [validity(ok), pa.py_buffer(out)])
-        narrow = {Syntax.BOOLEAN: np.bool_, Syntax.DATE: np.int32}.get(syntax, np.int64)
-        return from_numpy(out.astype(narrow, copy=False), ARROW_TYPES[syntax], ok)
+        return _typed(syntax, *self.parse(syntax, cells))
 
     def binary(self, cells: Cells) -> pa.Array:
         return _variable_width(pa.binary(), *self._gather(cells), cells != 0)
 
     def text(self, cells: Cells) -> pa.Array:
-        return _variable_width(pa.string(), *self._utf8._gather(cells), cells != 0)
+        return _variable_width(pa.string(), *self.utf8._gather(cells), cells != 0)
 
     def joined(self, left: Cells, separator: bytes, right: Cells) -> pa.Array:
         """The text of two fields with a separator between them; null unless both are there."""
-        source = self._utf8
+        source = self.utf8
         pieces = np.stack([left, left, right], axis=1).ravel()
         spans = source.spans.reshape(-1, 2)[pieces]
         spans[1::3] = len(source.data), len(source.data) + len(separator)
@@ -99,7 +106,7 @@ class Tokens:
         return self.spelt_between(self.firsts[messages], self.lasts[messages])
 
     def spelt_between(self, firsts: Cells, lasts: Cells) -> pa.Array:
-        source = self._utf8
+        source = self.utf8
         widest = np.cumsum(source.spans[1::2] - source.spans[::2] + len("123456789=|"), dtype=np.int64)
         out = np.empty(int((widest[lasts - 1] - widest[firsts - 1]).sum()), np.uint8)
         offsets = np.zeros(len(firsts) + 1, np.int32)
@@ -122,7 +129,7 @@ class Tokens:
         return offsets, out
 
     @cached_property
-    def _utf8(self) -> "Tokens":
+    def utf8(self) -> "Tokens":
         """These messages with each value that is not UTF-8 read as Latin-1, in which every byte is a character."""
         if self.data.max(initial=0) < 128:
             return replace(self)  # a copy, since a cycle would keep the batch alive until the collector runs
@@ -137,6 +144,21 @@ class Tokens:
         spans = self.spans.copy()
         spans[2 * tokens], spans[2 * tokens + 1] = bounds[:-1], bounds[1:]
         return replace(self, data=np.concatenate([self.data, np.frombuffer(b"".join(new), np.uint8)]), spans=spans)
+
+
+def _parsed(
+    syntax: Syntax, data: NDArray[np.uint8], bounds: memoryview, step: int, count: int
+) -> tuple[NDArray[np.int64], Flags]:
+    out, ok = np.zeros(count * (2 if syntax is Syntax.DECIMAL else 1), np.int64), np.zeros(count, np.uint8)
+    values.parse(int(syntax), data.data, bounds, step, out.data, ok.data)
+    return out, ok.view(np.bool_)
+
+
+def _typed(syntax: Syntax, out: NDArray[np.int64], ok: Flags) -> pa.Array:
+    if syntax is Syntax.DECIMAL:
+        return pa.Array.from_buffers(DECIMAL, len(ok), [validity(ok), pa.py_buffer(out)])
+    narrow = {Syntax.BOOLEAN: np.bool_, Syntax.DATE: np.int32}.get(syntax, np.int64)
+    return from_numpy(out.astype(narrow, copy=False), ARROW_TYPES[syntax], ok)
 
 
 def _variable_width(

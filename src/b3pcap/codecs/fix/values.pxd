@@ -36,7 +36,9 @@ cdef class _Reader:
 cpdef locate(const unsigned char[::1] data, const int[::1] spans, const int[::1] cells, int[::1] located)
 
 @cython.locals(reader=_Reader, row=index, start=index, end=index, value=int64_t)
-cpdef parse(int syntax, const unsigned char[::1] data, const int[::1] located, int64_t[::1] out, unsigned char[::1] ok)
+cpdef parse(
+    int syntax, const unsigned char[::1] data, const int[::1] bounds, index step, int64_t[::1] out, unsigned char[::1] ok
+)
 
 @cython.locals(row=index, total=index)
 cpdef measure(const int[::1] located, int[::1] offsets)

@@ -1,4 +1,4 @@
-# cython: wraparound=False, cdivision=True
+# cython: wraparound=False, initializedcheck=False, cdivision=True
 """Turns the tokens of one column into numbers or text. A hot loop.
 
 A column comes as `cells`: one token a row, 0 where the field is absent. Token t is data[spans[2t]:spans[2t + 1]].
@@ -41,7 +41,7 @@ class _Reader:
         value = 0
         for at in range(start, end):
             digit = self.data[at] - 48
-            if not 0 <= digit <= 9 or value > _TENTH_OF_MAX or (value == _TENTH_OF_MAX and digit > 7):
+            if not 0 <= digit <= 9 or (value >= _TENTH_OF_MAX and (value > _TENTH_OF_MAX or digit > 7)):
                 return _BAD
             value = value * 10 + digit
         return value
@@ -145,12 +145,12 @@ def locate(data: memoryview, spans: memoryview, cells: memoryview, located: memo
     return total
 
 
-def parse(syntax: int, data: memoryview, located: memoryview, out: memoryview, ok: memoryview) -> None:
-    """Fills `out`, and sets `ok` for each row whose token parses."""
+def parse(syntax: int, data: memoryview, bounds: memoryview, step: int, out: memoryview, ok: memoryview) -> None:
+    """Fills `out`, and sets `ok` for each row whose token parses. Its start and end are at `step` times the row."""
     reader = _Reader(data, out)
     with cython.nogil:
         for row in range(len(ok)):
-            start, end = located[2 * row], located[2 * row + 1]
+            start, end = bounds[step * row], bounds[step * row + 1]
             if start == end:
                 continue
             if syntax <= _DECIMAL:

@@ -1,9 +1,14 @@
-# cython: wraparound=False
+# cython: wraparound=False, initializedcheck=False, boundscheck=False
 """Gives each token its column and row, following repeating groups. A hot loop.
 
 A *node* is the message (0) or one of its groups. An entry of a group ends where one of its fields comes again, so it
 may open with any of them. A group ends at a field of an enclosing node. A tag that no open node has ends nothing.
+
+Indexing is unchecked here. Each message's tokens and each value's bytes are checked once; all other indices come from
+the layout's own tables.
 """
+
+import numpy as np
 
 try:
     import cython
@@ -13,7 +18,7 @@ except ImportError:
 
 def _count(data: memoryview, start: int, end: int) -> int:
     count = 0
-    for at in range(start, end):
+    for at in range(max(start, 0), min(end, len(data))):
         if not 48 <= data[at] <= 57 or count >= 100_000_000:
             return 0
         count = count * 10 + data[at] - 48
@@ -35,7 +40,8 @@ class Walker:
         self.rows = state[:nodes]  # of each node so far
         self.openers = state[nodes : 2 * nodes]  # the count token of each open group
         self.declared = state[2 * nodes : 3 * nodes]  # and what it says
-        self.filled = state[3 * nodes :]  # for each column, `rows` of its node when it was last set
+        self.filled = state[3 * nodes : 3 * nodes + len(children)]  # by column: `rows` of its node when last set
+        self.bytes = state[3 * nodes + len(children) :]  # of each column's values together
 
     def walk(
         self,
@@ -51,13 +57,17 @@ class Walker:
 
         `sizes` gets the number of entries found, at the token that opens their group.
         """
+        tokens = min(len(tags), len(sizes), len(spans) // 2)
         with cython.nogil:
             out = 0
-            for message in range(len(firsts)):
+            for message in range(min(len(firsts), len(lasts))):
+                first, last = firsts[message], lasts[message]
+                if not 0 <= first <= last <= tokens or out + 2 * (last - first) > len(places):
+                    raise IndexError("a message lies outside the batch")
                 node = 0
                 self.rows[0] += 1
-                for token in range(firsts[message], lasts[message]):
-                    slot = self.slots[tags[token]] if tags[token] < len(self.slots) else 0
+                for token in range(first, last):
+                    slot = self.slots[tags[token]] if 0 <= tags[token] < len(self.slots) else 0
                     owner = self._owner(node, slot)
                     column = 0
                     while owner > 0:
@@ -82,6 +92,7 @@ class Walker:
                     out += 2
                     if column > 0:
                         self.filled[column] = self.rows[node]
+                        self.bytes[column] += spans[2 * token + 1] - spans[2 * token]
                         if self.children[column] > 0:
                             node = self.children[column]
                             self.openers[node] = token
@@ -97,7 +108,7 @@ class Walker:
 def scatter(
     firsts: memoryview, lasts: memoryview, places: memoryview, bases: memoryview, cells: memoryview, strays: memoryview
 ) -> int:
-    """Puts each token at its row from its column's base, and lists those with no column. Returns their number."""
+    """Puts each walked token at its row from its column's base. Lists those with no column, and gives their number."""
     with cython.nogil:
         at, count = 0, 0
         for message in range(len(firsts)):
@@ -109,3 +120,40 @@ def scatter(
                     count += 1
                 at += 2
     return count
+
+
+def spread(
+    data: memoryview,
+    spans: memoryview,
+    firsts: memoryview,
+    lasts: memoryview,
+    places: memoryview,
+    bases: memoryview,
+    starts: memoryview,
+    offsets: memoryview,
+    out: memoryview,
+) -> None:
+    """Lays each column's values end to end in `out`, from its start. Its offsets begin at its base plus its number.
+
+    The messages are read once and in order. Going column by column, each value would be a cache miss.
+    """
+    cursors = np.array(starts, np.int64).data
+    with cython.nogil:
+        at = 0
+        for message in range(len(firsts)):
+            for token in range(firsts[message], lasts[message]):
+                column = places[at]
+                if column > 0:
+                    start, to = spans[2 * token], cursors[column]
+                    size = spans[2 * token + 1] - start
+                    if min(start, to, size) < 0 or start + size > len(data) or to + size > len(out):
+                        raise IndexError("a value lies outside the batch")
+                    for byte in range(size):
+                        out[to + byte] = data[start + byte]
+                    cursors[column] = to + size
+                    offsets[bases[column] + column + places[at + 1] + 1] = to + size - starts[column]
+                at += 2
+        for column in range(len(bases) - 1):  # an absent value is empty
+            for at in range(bases[column] + column, bases[column + 1] + column):
+                if offsets[at + 1] == 0:
+                    offsets[at + 1] = offsets[at]

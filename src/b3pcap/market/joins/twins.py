@@ -39,7 +39,7 @@ class Twins:
         recent = self._recent.setdefault(protocol, [])
         recent.append(np.array(columns, np.int64))
         flows = self._feeds.setdefault(protocol, set())
-        flows.update(np.flatnonzero(np.bincount(columns[_FLOW])).tolist())
+        flows.update(np.flatnonzero(np.bincount(recent[-1][_FLOW])).tolist())
         if len(flows) > 1:
             seen = np.concatenate(recent, axis=1)
             self._pair(protocol, seen)

@@ -1,7 +1,6 @@
 """Reads Binary UMDF flows, and gives their messages as tables or as market rows."""
 
 from collections.abc import Collection, Iterable
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +19,6 @@ from b3pcap.protocols.umdf_binary.packets import Packets, PacketSorter
 from b3pcap.transport.batch import Datagrams, Int64s
 
 NAME = "umdf-binary"
-_MANY_MESSAGES = 10_000  # in a batch; fewer do not pay for a thread
 _HEADER = dict(channelNumber=pa.uint8(), sequenceVersion=pa.uint16(), sequenceNumber=pa.uint32(), sendingTime=TIME)
 
 
@@ -95,10 +93,7 @@ class _Messages(Messages):
             template, rows = templates[number], np.flatnonzero(layout == number)
             return MessageTable(template.name, template.name, self._table(template, rows), rows)
 
-        if len(wanted) < 2 or len(layout) < _MANY_MESSAGES:
-            return list(map(table, wanted))
-        with ThreadPoolExecutor(2, "b3pcap-decode") as workers:
-            return list(workers.map(table, wanted))
+        return list(map(table, wanted))
 
     def _table(self, template: Template, rows: Int64s) -> pa.RecordBatch:
         split, at = self._split, rows if self._sound is None else self._sound[rows]
