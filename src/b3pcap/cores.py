@@ -22,8 +22,7 @@ def on_two_cores(work: Callable[[Piece], Result], pieces: Sequence[Piece], rows:
 class Behind(Generic[Result]):
     """Does jobs in their order on another thread, while the caller makes the next. End with `wait`."""
 
-    def __init__(self, most_jobs: int = 1) -> None:
-        self._most_jobs = most_jobs
+    def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, "b3pcap-behind")
         self._jobs: deque[Future[Result]] = deque()
 
@@ -32,7 +31,7 @@ class Behind(Generic[Result]):
         if rows < MIN_ROWS and not self._jobs:
             return [job()]
         self._jobs.append(self._thread.submit(job))
-        return self.wait(self._most_jobs if rows >= MIN_ROWS else 0)
+        return self.wait(1 if rows >= MIN_ROWS else 0)
 
     def wait(self, left: int = 0) -> list[Result]:
         return [self._jobs.popleft().result() for _ in range(len(self._jobs) - left)]

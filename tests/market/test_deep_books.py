@@ -11,7 +11,7 @@ from b3pcap.arrays import to_numpy
 from b3pcap.market.books import Books
 from b3pcap.protocols.market_events import ABSENT, BookKind, MarketKind, Side, Stream, market_rows
 
-COLUMNS = ("kind", "security_id", "position", "price", "size", "order_id")
+COLUMNS = ("kind", "security_id", "position", "price", "size", "order_id", "best")
 
 
 def trading(rng, instruments):
@@ -30,7 +30,7 @@ def trading(rng, instruments):
         else:
             entry = bids.pop(at := rng.choice((0, len(bids) - 1, rng.randrange(len(bids)))))
             kind = MarketKind.DELETE
-        rows.append((kind, security, at + 1, -entry[0], 100, entry[1]))
+        rows.append((kind, security, at + 1, -entry[0], 100, entry[1], -bids[0][0] if bids else ABSENT))
     return dict(zip(COLUMNS, np.array(rows).T, strict=True)), books
 
 
@@ -38,12 +38,14 @@ def trading(rng, instruments):
 @pytest.mark.parametrize("by_position", [True, False])
 def test_deep_books_are_those_of_a_sorted_list(instruments, by_position):
     columns, expected = trading(random.Random(instruments), instruments)
-    positions = columns["position"]
+    positions, best = columns["position"], columns.pop("best")
     columns |= {} if by_position else {"position": ABSENT}
     common = dict(frame=1, time=0, flow=0, place=0, channel=1, stream=Stream.INCREMENTAL, book=BookKind.MBO)
     rows = market_rows(len(positions), False, side=Side.BID, seq=np.arange(len(positions)), **common, **columns)
     books = Books()
-    assert to_numpy(books.apply("umdf-binary", rows)["level"]).tolist() == positions.tolist()
+    applied = books.apply("umdf-binary", rows)
+    assert to_numpy(applied["level"]).tolist() == positions.tolist()
+    assert to_numpy(applied["best_bid"]).tolist() == best.tolist()
     assert positions.max() > 500
     found = {book.security_id: [(bid.price, bid.order_id) for bid in book.bids] for book in books.every() if book.bids}
     assert found == {

@@ -52,7 +52,7 @@ class BookQuery:
             for piece in pieces:
                 books.update(*piece)
 
-        with Behind[None](2) as behind:
+        with Behind[None]() as behind:
             for step in pipeline:
                 due, late = [], []
                 for protocol, rows in stream.feed(step):

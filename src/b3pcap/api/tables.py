@@ -84,7 +84,7 @@ def derived_batches(
         return made
 
     # A large step's market rows go through the books on the second core, while the next step is decoded.
-    with Behind[list[Named]](2) as behind:
+    with Behind[list[Named]]() as behind:
         for step in pipeline:
             if on_step:
                 on_step(step)

@@ -15,7 +15,7 @@ from b3pcap.capture.packets import PacketFinder
 from b3pcap.capture.source import STANDARD_INPUT
 from b3pcap.errors import InputError, Warn
 
-BATCH_BYTES = 8 << 20
+BATCH_BYTES = 12 << 20  # larger ones keep two cores busier, but take an export's memory towards 1 GB
 _LEAST_AHEAD_BYTES = 1 << 16  # a smaller batch is not worth handing from thread to thread
 _LONE_FRAGMENTS = "IP fragments of incomplete datagrams"
 

@@ -24,12 +24,13 @@ class TableWriter:
         self._file = pa.OSFile(str(path), "wb")
         self._writer: Any
         if file_format == "parquet":
+            counters = [field.name for field in schema if field.type in _COUNTERS]
             self._writer = pq.ParquetWriter(
                 self._file,
                 self._schema,
                 compression="snappy",
                 use_dictionary=[field.name for field in schema if _plain_type(field.type) == pa.string()],
-                column_encoding={field.name: "DELTA_BINARY_PACKED" for field in schema if field.type in _COUNTERS},
+                column_encoding=dict.fromkeys(counters, "DELTA_BINARY_PACKED"),
                 write_statistics=[name for name in _SEARCHED if name in schema.names],
                 write_batch_size=8192,
             )

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-cdef int64_t ABSENT, PRICE, SIZE, ORDER_ID, COUNT, WIDTH, LEAF, PRICELESS
+cdef int64_t ABSENT, PRICE, SIZE, ORDER_ID, COUNT, WIDTH, LEAF, UNKNOWN, PRICELESS
 cdef int64_t[::1] _NO_CELLS
 
 
@@ -9,7 +9,7 @@ cdef int64_t[::1] _NO_CELLS
 cdef class Ladder:
     cdef bint is_bid
     cdef readonly int64_t length
-    cdef int64_t leaves, room, leaf_size, leaf, first, end, start
+    cdef int64_t best, best_at, leaves, room, leaf_size, leaf, first, end, start
     cdef int64_t[::1] cells
 
     cdef inline int _open(self, int64_t leaf) except -1 nogil
@@ -43,7 +43,6 @@ cdef class Ladder:
     cdef bint holds(self, int64_t position, int64_t price, int64_t order_id) except -1 nogil
     @cython.locals(position=int64_t)
     cdef int64_t find(self, int64_t price, int64_t order_id) except -1 nogil
-    @cython.locals(position=int64_t)
     cdef int64_t best_price(self) except? -9 nogil
     @cython.locals(twin=Ladder)
     cdef Ladder copy(self)

@@ -14,6 +14,7 @@ ABSENT = market_events.ABSENT
 PRICE, SIZE, ORDER_ID, COUNT = range(4)
 WIDTH = 4
 LEAF = 32  # entries at most
+UNKNOWN = -1
 PRICELESS = (1 << 63) - 1  # outranks every price
 
 _NO_CELLS, _ONE_CELL = array("q"), array("q", [0])
@@ -31,6 +32,7 @@ class Ladder:
         self.length = self.leaves = self.room = self.leaf_size = 0
         self.cells = _NO_CELLS
         self.leaf = self.first = self.end = self.start = 0  # the open leaf, its indices, and where it lies
+        self.best, self.best_at = ABSENT, UNKNOWN  # the best price and its position, until a change at or above it
 
     def _open(self, leaf: int) -> None:
         self.leaf, self.start = leaf, self.cells[self.room + leaf]
@@ -56,6 +58,8 @@ class Ladder:
 
     def put(self, position: int, price: int, size: int, order_id: int, count: int) -> None:
         at = self._cell(self.length - position)
+        if position <= self.best_at:
+            self.best_at = UNKNOWN
         self.cells[at + PRICE] = price
         self.cells[at + SIZE] = size
         self.cells[at + ORDER_ID] = order_id
@@ -133,6 +137,8 @@ class Ladder:
         at = self._cell(self.length - position)
         self._move(at + WIDTH, self.start + (self.end - self.first) * WIDTH, at)
         self._resize(-1)
+        if position <= self.best_at:
+            self.best_at = UNKNOWN
         if self.first == self.end and self.leaves > 1:
             leaf, places = self.leaf, self.room
             self._move(leaf + 1, self.leaves, leaf)
@@ -143,7 +149,7 @@ class Ladder:
 
     def clear(self) -> None:
         if self.length:
-            self.length, self.leaves, self.cells[0] = 0, 1, 0
+            self.length, self.leaves, self.cells[0], self.best_at = 0, 1, 0, UNKNOWN
             self._open(0)
 
     def trim(self, depth: int) -> None:
@@ -206,10 +212,12 @@ class Ladder:
         return self.cells[0] ^ self.cells[first] ^ self.cells[(first + last) >> 1] ^ self.cells[last]
 
     def best_price(self) -> int:
-        for position in range(1, self.length + 1):
-            if self.get(position, PRICE) != ABSENT:
-                return self.get(position, PRICE)
-        return ABSENT
+        if self.best_at == UNKNOWN:
+            self.best, self.best_at = ABSENT, 0
+            while self.best == ABSENT and self.best_at <= self.length:
+                self.best_at += 1
+                self.best = self.get(self.best_at, PRICE) if self.best_at <= self.length else ABSENT
+        return self.best
 
     def copy(self) -> "Ladder":
         twin = Ladder(self.is_bid)

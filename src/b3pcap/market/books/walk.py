@@ -167,7 +167,7 @@ class Walk:
         if stage == 0:
             self.touched ^= track.latest  # or the compiler would drop the reads
         elif stage == 1:
-            self.touched ^= track.state.bids.length if self.side[row] == BID else track.state.offers.length
+            self.touched ^= track.state.bids.length ^ track.state.offers.length
         elif stage == 2:
             self.touched ^= track.state.bids.touch() if self.side[row] == BID else track.state.offers.touch()
         elif self._is_plain(track, row):

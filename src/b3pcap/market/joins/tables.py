@@ -61,16 +61,22 @@ class JoinTables:
         if self._has_events:
             self._feed.add(len(self._parked), rows)
             self._parked.append(protocol)
-            return
+        elif self._passed_over:
+            self._passed_over += len(rows)
+        elif self._pipeline.reader.repeatable and self._recent_rows > ROWS_BEFORE_ORDER_ENTRY:
+            self._passed_over, self._recent_rows = self._recent_rows + len(rows), 0
+            self._recent.clear()
+        else:
+            self._hold(protocol, rows)
+
+    def _hold(self, protocol: str, rows: pa.RecordBatch) -> None:
         self._recent.append((protocol, rows))
         self._recent_rows += len(rows)
         # The newest batch may be of the very packets whose order entry is about to come.
         while self._recent_rows - len(self._recent[0][1]) - len(rows) > ROWS_BEFORE_ORDER_ENTRY:
             oldest = self._recent.popleft()
             self._recent_rows -= len(oldest[1])
-            if self._pipeline.reader.repeatable:
-                self._passed_over += len(oldest[1])
-            elif "queue_positions" in self._names:
+            if "queue_positions" in self._names:
                 self._books.update(*oldest)
 
     def _catch_up(self) -> None:
@@ -78,7 +84,7 @@ class JoinTables:
         pipeline = self._pipeline.again()
         stream, left = MarketStream(pipeline, detail=False), self._passed_over
         for protocol, rows in (piece for step in pipeline for piece in stream.feed(step)):
-            self._books.update(protocol, rows[:left])
+            self._hold(protocol, rows[:left])
             if (left := left - len(rows)) <= 0:
                 return
 
@@ -89,11 +95,11 @@ class JoinTables:
         own, symbols = OwnOrders(self._instruments), self._instruments.symbols
         if self._has_feed:
             own.learn(self._events.read(None))
+        if self._passed_over and own.owners:
+            self._catch_up()
         if "latencies" in self._names:
             yield from (("latencies", batch) for batch in self._latencies(own))
         if "queue_positions" in self._names and own.owners:
-            if self._passed_over:
-                self._catch_up()
             queues = Queues(self._books, own.owners, symbols)
             places = (place for piece in self._kept() for place in queues.feed(*piece))
             yield from (("queue_positions", batch) for batch in batched(places, QUEUE_POSITIONS))
