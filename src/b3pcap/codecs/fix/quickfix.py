@@ -1,15 +1,13 @@
 """Imports a dictionary from QuickFIX's XML."""
 
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from xml.etree.ElementTree import Element
 
 from b3pcap.codecs.fix.dictionary import MAX_TAG, Dictionary, Field, Message
 from b3pcap.codecs.fix.layout import Members
+from b3pcap.codecs.xml_file import read_root
 from b3pcap.errors import InputError
-from b3pcap.text import printable, read_text
+from b3pcap.text import printable
 
 MAX_DEPTH = 32  # of groups and components within each other
 MAX_MEMBERS = 1_000_000  # of all messages together, with their components written out
@@ -17,11 +15,7 @@ MAX_MEMBERS = 1_000_000  # of all messages together, with their components writt
 
 def load(path: Path) -> Dictionary:
     try:
-        return _Importer(fromstring(read_text(path).lstrip())).dictionary()
-    except DefusedXmlException:
-        raise InputError(f"{path}: XML entities are not allowed in a FIX dictionary") from None
-    except ParseError as error:
-        raise InputError(f"{path}: not well-formed XML: {error}") from None
+        return _Importer(read_root(path)).dictionary()
     except ValueError as error:
         raise InputError(f"{path}: {printable(str(error))}") from None
 

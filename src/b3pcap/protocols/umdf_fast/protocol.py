@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from copy import copy
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +25,11 @@ _MAX_LIKELY_CHUNKS = 1024
 _HAS_TEMPLATE_ID = 0x40
 
 
+@cache
+def _built_in_decoder() -> FastDecoder:
+    return FastDecoder(load_templates(()))
+
+
 class UmdfFast(DatagramProtocol):
     name = NAME
 
@@ -37,8 +42,8 @@ class UmdfFast(DatagramProtocol):
     @cached_property
     def _decoders(self) -> tuple[FastDecoder, FastDecoder]:
         """Each learns the mix of its own batches."""
-        decoder = FastDecoder(self._templates or load_templates(()))
-        return decoder, copy(decoder)
+        decoder = FastDecoder(self._templates) if self._templates else _built_in_decoder()
+        return copy(decoder), copy(decoder)
 
     def recognises(self, payload: bytes) -> bool:
         """Whether technical headers account for every byte, and each message begins as a FAST one does."""
