@@ -7,7 +7,11 @@ import pytest
 from support.fuzz_targets import TARGETS
 
 EDGES = (b"\0", b"\x7f", b"\x80", b"\xff", b"\xff" * 4, b"\0" * 4, b"\xff" * 7 + b"\x7f", b"9" * 20, b"-", b"\1")
-ROUNDS = {"sbe": 18, "fix": 12, "fast": 12}  # these go all the way to books and findings, so each costs more
+ROUNDS = {
+    "sbe-pass": 18,
+    "fix-pass": 15,
+    "fast-pass": 12,
+}  # these go all the way to books and findings, so each costs more
 
 
 def mutated(data, chance):

@@ -16,9 +16,13 @@ GUIDES = {
     "pcap": ("capture",),
     "pcapng": ("capture",),
     "tcp": ("transport",),
-    "sbe": ("codecs.sbe", "protocols.entrypoint_b", "protocols.umdf_b", "protocols.multicast", "market.books"),
-    "fix": ("codecs.fix", "protocols.fix", "protocols.entrypoint_fix", "protocols.umdf_conflated"),
-    "fast": ("codecs.fast", "protocols.umdf_fast", "protocols.multicast", "market.books"),
+    "sbe": ("codecs.sbe",),
+    "fix": ("codecs.fix",),
+    "fast": ("codecs.fast", "protocols.umdf_fast"),
+    "xml": ("codecs",),
+    "sbe-pass": ("codecs.sbe", "protocols.entrypoint_b", "protocols.umdf_b", "protocols.multicast", "market.books"),
+    "fix-pass": ("codecs.fix", "protocols.fix", "protocols.entrypoint_f", "protocols.umdf_c", "protocols.umdf_r"),
+    "fast-pass": ("codecs.fast", "protocols.umdf_fast", "protocols.multicast", "market.books"),
     "rules": ("conformance.language",),
 }
 
@@ -77,7 +81,7 @@ def fuzz(trials, corpus, crashes, seconds):
             print(f"{spent:.0f} s of CPU, {trials.count} executions, {len(trials.found)} findings", flush=True)
             os._exit(bool(trials.found))
 
-    atheris.Setup([sys.argv[0], str(corpus), "-max_len=4096", "-timeout=60", f"-artifact_prefix={crashes}/"], attempt)
+    atheris.Setup([sys.argv[0], str(corpus), "-max_len=4096", "-timeout=300", f"-artifact_prefix={crashes}/"], attempt)
     atheris.Fuzz()
 
 

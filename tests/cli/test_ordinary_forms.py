@@ -12,15 +12,16 @@ import pyarrow as pa
 import pytest
 from click.testing import CliRunner
 
+import b3pcap
 from b3pcap.cli import main
 from b3pcap.codecs.fast import xml_templates
 from b3pcap.codecs.fix import quickfix
 from b3pcap.codecs.sbe import xml_schema
 from b3pcap.times import parse_time, stamp
-from support import forms
+from support import forms, transcript, umdf
 from support.forms import pcap, recorded
 from support.transcript import CASES
-from support.wire import SECOND
+from support.wire import SECOND, Recording
 
 FIX, FEED = "entrypoint-fix/quickfix-a1", "umdf/b2-single-deletes"
 A1, B2 = CASES / f"{FIX}.pcap.gz", CASES / f"{FEED}.pcap.gz"
@@ -93,6 +94,16 @@ def test_offloaded_segments(tmp_path):
     assert len(packets) < len(recorded(FIX))
     (tmp_path / "run").write_bytes(pcap(packets))
     assert_same_statuses(FIX, tmp_path / "run")
+
+
+def test_jumbo_frames(tmp_path):
+    packets = [transcript.edited(packet, {20_001: "x" * 8500}) for packet in transcript.read(FIX)]
+    assert max(len(packet.payload) for packet in packets) > 8500
+    assert_same_statuses(FIX, transcript.write(packets, tmp_path / "orders"))
+    feed = Recording()
+    feed.udp(umdf.packet(1, *(umdf.trade(umdf.PETR4, "20", 100, number) for number in range(120))))
+    assert len(feed.packets[0][1]) > 8000
+    assert len(b3pcap.open(feed.write(tmp_path / "feed")).table("trades")) == 120
 
 
 def test_a_feed_from_another_day_does_not_fail_the_orders():

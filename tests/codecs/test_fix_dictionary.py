@@ -44,7 +44,7 @@ def test_a_tag_may_have_two_spellings(tmp_path):
         ("", "not well-formed"),
         (XML[:200], "not well-formed XML: .* line 6"),
         ("<templates/>", "root element is <templates>"),
-        ('<!DOCTYPE fix [<!ENTITY a "b">]><fix>&a;</fix>', "entities are not allowed"),
+        ('<!DOCTYPE fix [<!ENTITY a "b">]><fix>&a;</fix>', "XML entities and external references are not accepted"),
         (XML.replace('<field name="Blob"/>', '<field name="Blub"/>'), "field Blub is used but not defined"),
         (XML.replace('<field name="Blob"/>', '<component name="Lines"/>'), "nested deeper"),
         (XML.replace('"7001"', '"x"'), "number of the field Blob"),

@@ -4,25 +4,30 @@ Above the file formats, an input is a list of packets with CUT between them, so 
 instead of breaking the capture around it. A packet's first byte says which way it goes.
 """
 
+import gzip
 import struct
 import tempfile
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from b3pcap.api.books import BookQuery
 from b3pcap.api.tables import DERIVED_SCHEMAS
 from b3pcap.conformance.language.loader import builtin_folder, load_script
 from b3pcap.errors import InputError
-from support import fast, fix, transcript, umdf
+from support import fast, fix, fuzz_codecs, umdf
 from support.dialogue import BinaryDialogue, FixDialogue, opened
 from support.wire import ACK, FIN, RST, SYN, Recording, tcp_frame, udp_frame
 
 CUT = b"\xfe~~\xfe"
 _STREAMS = list(umdf.ADDRESSES.values())
 _SEGMENT = struct.Struct("<BBii")  # way, flags, seq, ack
+_RESEALED, _DEFLATED = 2, 4  # flags of a TCP packet's first byte
 _HEADERS = 54  # Ethernet, IPv4 and TCP
 
 
@@ -69,7 +74,11 @@ def _tcp(data, folder):
 def _stream(data, folder):
     recording = Recording()
     link = recording.connect()
-    for way, payload in _packets(data):
+    deflater = zlib.compressobj()
+    for way, given in _packets(data):
+        payload = fuzz_codecs.resealed(given) if way & _RESEALED else given
+        if way & _DEFLATED:
+            payload = deflater.compress(payload) + deflater.flush(zlib.Z_SYNC_FLUSH)
         end = link.server if way & 1 else link.client
         (end.lose if way == 0xFF else end.send)(payload)
     _read(recording.pcap(), folder, DERIVED_SCHEMAS, messages=True)
@@ -110,7 +119,9 @@ def _mixed():
 
 
 def _pcap_seeds():
-    return [_mixed().pcap(), _mixed().pcap(order=">", nano=False, snap=60), _mixed().pcap(link_type=113)]
+    plain = _mixed().pcap()
+    others = _mixed().pcap(order=">", nano=False, snap=60), _mixed().pcap(link_type=113)
+    return [plain, *others, gzip.compress(plain, 0, mtime=0), pa.compress(plain, "lz4", asbytes=True)]
 
 
 def _pcapng(order):
@@ -147,7 +158,7 @@ def _tcp_seeds():
     return [conversation(1), conversation(-60)]
 
 
-def _dialogue(kind):
+def _dialogue(kind, flags=0):
     talk = kind(Path())
     talk.logon()
     talk.place(1, 900)
@@ -157,7 +168,7 @@ def _dialogue(kind):
     talk.say("cross", cross=5, ids=(3, 4), qty=100, price="20")
     from_server = struct.pack(">H", 9000)
     frames = [frame for _, frame in talk.recording.packets if frame[_HEADERS:]]
-    return _joined((frame[34:36] == from_server, frame[_HEADERS:]) for frame in frames)
+    return _joined((flags | (frame[34:36] == from_server), frame[_HEADERS:]) for frame in frames)
 
 
 def _binary_feed(version):
@@ -185,20 +196,23 @@ def _fix_seeds():
         f"35=W|34=2|{head}|262=R|48=1|55=PETR4|268=1|{entry}",
         f"35=X|34=3|{head}|262=R|268=1|279=0|{entry}|48=1",
     ]
-    return [_dialogue(FixDialogue), _joined((1, fix.build(text)) for text in feed)]
+    beat = bytes.fromhex("c0 0190 2c568c 236118630f007b90")
+    parts = [(35, "URDR"), (34, 1), (1346, "R"), (1180, "051"), (95, 14), (96, beat), (10054, 1), (1181, 731916)]
+    replay = [(0, "35=BW|34=1|1346=R|1347=0|1351=1|1355=051|1182=1|1183=2"), (1, [*parts, (10055, 0), (95, 14)])]
+    return [
+        _dialogue(FixDialogue, _RESEALED),
+        *(_joined((1 | _RESEALED | way, fix.build(text)) for text in feed) for way in (0, _DEFLATED)),
+        _joined([(1, zlib.compress(b"".join(map(fix.build, feed))))]),
+        _joined((way | _RESEALED, fix.build(fields)) for way, fields in replay),
+    ]
 
 
 def _fast_seeds():
-    """The first message of each template in the certification run, and one in chunks."""
-    examples = {}
-    for packet in transcript.read("umdf/full"):
-        for record in fast.split_records(packet.payload) if packet.flags is None else ():
-            if record.chunks == 1:
-                examples.setdefault(record.payload[:3], record.payload)
+    """A message of each template, and one in chunks."""
     entries = [{279: action, 269: "0", 48: 1, 270: Decimal(20), 271: 100, 37: "1", 290: 1} for action in (0, 1, 2)]
     refreshes = [fast.encode(145, {34: seq, 268: entries}) for seq in (1, 2)]
     runs = [
-        [fast.Record(seq, payload) for seq, payload in enumerate(examples.values(), 1)],
+        [fast.Record(seq, payload) for seq, payload in enumerate(fuzz_codecs.fast_seeds(), 1)],
         [fast.Record(1, refreshes[0]), *fast.chunked(2, refreshes[1], 30)],
     ]
     return [_joined((0, fast.join_records([record])) for record in run) for run in runs]
@@ -217,8 +231,12 @@ TARGETS = {
     "pcap": Target(_read, _pcap_seeds),
     "pcapng": Target(_read, lambda: [_pcapng("<"), _pcapng(">")]),
     "tcp": Target(_tcp, _tcp_seeds),
-    "sbe": Target(_sbe, _sbe_seeds),
-    "fix": Target(_stream, _fix_seeds),
-    "fast": Target(_feed, _fast_seeds),
+    "sbe": Target(fuzz_codecs.sbe, fuzz_codecs.sbe_seeds),
+    "fix": Target(fuzz_codecs.fix_message, fuzz_codecs.fix_seeds),
+    "fast": Target(fuzz_codecs.fast_message, fuzz_codecs.fast_seeds),
+    "sbe-pass": Target(_sbe, _sbe_seeds),
+    "fix-pass": Target(_stream, _fix_seeds),
+    "fast-pass": Target(_feed, _fast_seeds),
+    "xml": Target(fuzz_codecs.xml, fuzz_codecs.xml_seeds),
     "rules": Target(_rules, _rule_seeds),
 }

@@ -23,7 +23,8 @@ from b3pcap.errors import InputError
 from b3pcap.transport.batch import Signal
 from b3pcap.transport.flows import Limits
 from b3pcap.transport.reassembly import Transport
-from support import fix, fixp, umdf
+from support import fast, fix, fixp, umdf
+from support.dialogue import FixDialogue, opened, rows_of
 from support.fix_feed import logged_on
 from support.wire import Recording, udp_frame
 
@@ -195,6 +196,81 @@ def sbe_layouts(path):
     return read(path, datagrams(packets))
 
 
+@trial("warning: frame 2")
+def wait_for_earlier_bytes(path):
+    recording = Recording()
+    client = recording.connection().client
+    late = client.lose(ORDER)
+    client.send(ORDER)
+    recording.wait(3)
+    recording.add(late)
+    return read(path, recording.pcap())
+
+
+@trial("protocols: [None]")
+def unknown_start(path):
+    recording = Recording()
+    for seq in range(1, 301):
+        recording.udp(b"hello" if seq < 300 else umdf.packet(seq, umdf.trade(1, "10", 1, 1)))
+    recording.connect().client.send(b"x" * (5 << 20))
+    return f"protocols: {list({row['protocol'] for row in rows_of(opened(recording.write(path)), 'flows')})}"
+
+
+@trial("orders: 0")
+def cross_sides(path):
+    path.write_bytes(sent(fix.build("35=s|34=1|49=A|56=B|548=1|552=100000" + "|54=1|11=1" * 100_000)))
+    return f"orders: {len(opened(path).table('orders'))}"
+
+
+@trial("a price is beyond the limit")
+def price(path):
+    return read(path, datagrams([umdf.packet(1, umdf.trade(1, "100000000000", 1, 1))]), "book")
+
+
+@trial("4997 more faults of kind 'chunks' are not shown")
+def unfinished_chunks(path):
+    first_chunks = (fast.Record(seq, b"\xc0\x01\x90" + bytes(10_000), chunks=2) for seq in range(1, 5001))
+    return read(path, datagrams(fast.join_records([record]) for record in first_chunks))
+
+
+def audit_of_gaps(path, say):
+    talk = FixDialogue(path.parent)
+    talk.logon()
+    for number in range(5000):
+        say(talk, number)
+    return str([row["message"] for row in rows_of(talk.capture(), "findings") if "not listed" in row["message"]])
+
+
+@trial("4000 more of this kind are not listed")
+def open_gaps_and_findings(path):
+    return audit_of_gaps(path, lambda talk, number: talk.say("order", id=number, seq=3 + 2 * number))
+
+
+@trial("3999 more of this kind are not listed")
+def requests_with_one_id(path):
+    return audit_of_gaps(path, lambda talk, _: talk.say("order", id=1))
+
+
+@trial("stale: True")
+def feed_gaps(path):
+    orders = (umdf.packet(seq, umdf.order(1, umdf.BID, "10", 1, seq, rpt_seq=seq)) for seq in range(1, 10_000, 2))
+    path.write_bytes(datagrams(orders))
+    return f"stale: {opened(path).book('1').stale}"
+
+
+@trial("A1.1: pass")
+def candidate_orders(path):
+    talk = FixDialogue(path.parent)
+    talk.logon()
+    for number in range(6000):
+        talk.place(number, number)
+    (path.parent / "many.yaml").write_text(
+        "format_version: 1\nprotocol: entrypoint-fix\nscenario: A1\ntitle: T\n"
+        "steps: [{id: A1.1, title: T, send: order Bids x2+ buy 100@20.00, expect: accepted Bids}]"
+    )
+    return f"A1.1: {talk.capture().check(path.parent / 'many.yaml').step('A1.1').status}"
+
+
 def refusal(name, load, text, words):
     def attempt(path):
         path.write_text(text())
@@ -224,7 +300,7 @@ def sbe(levels, copies):
     )
 
 
-def fast(levels, copies):
+def templates(levels, copies):
     rest = doubling(('<template name="t{0}" id="{0}">', '<templateRef name="t{0}"/>', "</template>"), levels, copies)
     return f'<templates><template name="t0" id="999"><uInt32 name="a" id="1"/></template>{rest}</templates>'
 
@@ -253,10 +329,12 @@ refusal("fast_entities", xml_templates.read_xml, lambda: ENTITIES, "XML entities
 refusal("dictionary_entities", quickfix.load, lambda: ENTITIES, "XML entities")
 refusal("sbe_nesting", xml_schema.read_xml, lambda: sbe(20, 1), "deeper than 8")
 refusal("sbe_fields", xml_schema.read_xml, lambda: sbe(6, 30), "too many")
-refusal("fast_nesting", xml_templates.read_xml, lambda: fast(20, 1), "limit of 16")
-refusal("fast_fields", xml_templates.read_xml, lambda: fast(7, 30), "limit of 50000 fields")
+refusal("fast_nesting", xml_templates.read_xml, lambda: templates(20, 1), "limit of 16")
+refusal("fast_fields", xml_templates.read_xml, lambda: templates(7, 30), "limit of 50000 fields")
 refusal("dictionary_nesting", quickfix.load, lambda: dictionary(40, 1), "limit of 32")
 refusal("dictionary_members", quickfix.load, lambda: dictionary(7, 30), "limit of 1,000,000")
+refusal("fix_tag", quickfix.load, lambda: dictionary(1, 1).replace('"1"', '"10000000"'), "to 9,999,999")
+refusal("sbe_tag", xml_schema.read_xml, lambda: sbe(1, 1).replace('"f" id="1"', f'"f" id="{2**31}"'), "2147483647")
 refusal("yaml_nesting", load_script, lambda: "[" * 20 + "]" * 20, "limit of 16")
 refusal("yaml_aliases", load_script, aliases, "limit of 100,000 values")
 refusal("scenario_steps", load_script, steps, "limit of 1000 steps")
