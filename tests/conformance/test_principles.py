@@ -4,6 +4,7 @@ import pytest
 
 from support import fix, variations
 from support.checks import check, frames_of, full_run, statuses, stretch
+from support.derived_mutation import DERIVED
 from support.transcript import edited, read, renumbered, type_of, value_of
 from support.variations import rearranged
 from support.wire import FIN
@@ -64,6 +65,13 @@ def test_a_botched_step_that_is_repeated_passes_and_both_attempts_show():
     step = check(rearranged([botched, packets]), FIX).step("A2.1")
     assert step.status == "pass"
     assert [(other.status, other.differences[0].actual) for other in step.other_attempts] == [("fail", "300")]
+
+
+@pytest.mark.parametrize("step", ["N.28", "N.48"])
+def test_a_later_logout_does_not_make_up_for_a_drop(step):
+    packets, report = scenario("N", BINARY)
+    dropped = DERIVED["how"](packets, packets[frame(report, step, "disconnect") - 1])
+    assert check(dropped, BINARY).step(step).status == "fail"
 
 
 def test_a_repeated_scenario_passes_on_its_second_run():

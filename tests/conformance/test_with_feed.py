@@ -10,8 +10,8 @@ from support.wire import SECOND, Recording
 FIX = "entrypoint-fix"
 
 
-def with_feed(desk_orders, lose=False):
-    """Scenario G, and a feed that shows the first bid with these orders of the desk."""
+def with_feed(desk_orders, lose=False, cut=0):
+    """Scenario G, and a feed that shows the first bid with these orders of the desk, less its last `cut` packets."""
     packets = stretch(FIX, "G")
     bid = check(packets, FIX).step("G.1").evidence[-1]
     recording = Recording(packets[0].time - SECOND)
@@ -23,6 +23,9 @@ def with_feed(desk_orders, lose=False):
         channel.send(
             umdf.order(umdf.PETR4, *order, order_id=number, rpt_seq=number), on="" if lose and number == 1 else "A"
         )
+    recording.time = packets[-1].time
+    channel.send(umdf.news("Later", "The feed goes on"), on="A")
+    del recording.packets[len(recording.packets) - cut :]
     feed = [
         Packet(time, "10.0.0.9:1", f"233.252.0.1:{frame[37]}", None, frame[42:]) for time, frame in recording.packets
     ]
@@ -41,6 +44,12 @@ def test_another_book_fails_the_step(desk_orders):
     step = with_feed(desk_orders)
     assert step.status == "fail"
     assert step.differences[0].expected == "buy 200@20.00, sell 200@20.00"
+
+
+@pytest.mark.parametrize(("cut", "status"), [(1, "pass"), (2, "inconclusive"), (3, "pass")])
+def test_a_feed_that_stops_early_fails_no_step(cut, status):
+    step = with_feed([(umdf.OFFER, "20.00", 200)], cut=cut)
+    assert (step.status, bool(step.unchecked)) == (status, cut == 3)
 
 
 def test_a_stale_book_leaves_the_desks_orders_unchecked():

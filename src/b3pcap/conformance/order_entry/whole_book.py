@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from itertools import pairwise
 
 from b3pcap.arrays import to_numpy
-from b3pcap.conformance.attempts import SCENARIO_TIME, Attempt, Certainty, Finding, Problem
+from b3pcap.conformance.attempts import ENDS, SCENARIO_TIME, Attempt, Certainty, Finding, Problem
 from b3pcap.conformance.events import SECOND, Event
 from b3pcap.conformance.language.model import Line
 from b3pcap.conformance.language.vocabulary import Field, show_price
@@ -14,7 +14,7 @@ from b3pcap.conformance.market_data.subject import definitions_in
 
 _BOOK = Field("book", "the feed's book")
 _SIDES = {"1": "buy", "2": "sell"}
-_SILENCE = 30 * SECOND  # a feed that has said nothing for this long, nor ever again, is no longer recorded
+_DESK_TIME = 30 * SECOND  # for the desk's orders to show after a scenario's last step
 Levels = Counter[tuple[str, int]]  # the size at each side and price
 
 
@@ -40,16 +40,16 @@ class WholeBook:
         states = earlier + [each for each in history if last.time < each.time < max(until, last.time + SECOND)]
         lasting = [each for each, later in pairwise(states) if later.time - each.time > BURST]
         ladders = [each.after for each in lasting + states[-1:]]
-        if not due or not ladders or self._end + _SILENCE < attempt.opening.time:
+        if not due or not ladders or self._end < attempt.opening.time:
             return None
         seen = [_levels(ladder, due) for ladder in ladders if not ladder.stale]
         if due in seen or len(seen) == len(ladders):
             self.checked.add(attempt)
         if due in seen or attempt not in self.checked:
             return None
-        return Finding(
-            Problem(Certainty.WRONG, attempt.step.resting[0], last, _show(due), _show(seen[-1]), _BOOK), None
-        )
+        closed = self._end >= (following.opening.time if following else last.time + _DESK_TIME)
+        problem = Problem(Certainty.WRONG, attempt.step.resting[0], last, _show(due), _show(seen[-1]), _BOOK)
+        return Finding(problem, None if closed else ENDS)
 
 
 def _due(attempt: Attempt) -> Levels:
