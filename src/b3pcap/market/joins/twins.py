@@ -34,7 +34,8 @@ class Twins:
         if not len(at):
             return
         # The sending time tells apart the numberings of a feed that restarts with no new version.
-        key = combined(numbering.channel[at], numbering.version[at], numbering.seq[at], numbering.sent[at])
+        rest = combined(numbering.channel[at], numbering.version[at], numbering.sent[at])
+        key = numbering.seq[at] << 31 | rest >> 31  # with the number first, the keys come nearly sorted
         columns = [key, items.flow[at], items.frame[at], items.time[at], numbering.channel[at], np.zeros_like(key)]
         recent = self._recent.setdefault(protocol, [])
         recent.append(np.array(columns, np.int64))
@@ -61,7 +62,8 @@ class Twins:
         later = np.sort(later[np.unique(first[later], return_index=True)[1]])
         if not len(later):
             return
-        seen[_PAIRED, np.isin(first, first[later])] = 1
+        seen[_PAIRED, first[later]] = 1
+        seen[_PAIRED] |= seen[_PAIRED, first]
         early, late = seen[:, first[later]], seen[:, later]
         flows = sorted(np.union1d(early[_FLOW], late[_FLOW]).tolist(), key=self._address)
         rank = np.zeros(max(flows) + 1, np.int64)
