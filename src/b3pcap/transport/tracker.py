@@ -9,6 +9,11 @@ from b3pcap.transport.batch import Int32s, Int64s, Signal
 from b3pcap.transport.flows import Directory, Limits
 from b3pcap.transport.stream import Ledger, Mark, Stream, Tally
 
+try:
+    import cython
+except ImportError:
+    from b3pcap import no_cython as cython
+
 FIN, SYN, RST, PSH, ACK = 1, 2, 4, 8, 16
 NEVER = (1 << 63) - 1
 # A sequence number further than this from a stream belongs to another connection on the same ports.
@@ -299,13 +304,14 @@ class Tracker:
 
 def gather(data: memoryview, released: memoryview, offsets: memoryview, sizes: memoryview, out: memoryview) -> None:
     """Copies segments end to end. An offset past `data` is in `released`."""
-    at = 0
-    for row in range(len(offsets)):
-        start = offsets[row]
-        size = sizes[row]
-        if start < len(data):
-            out[at : at + size] = data[start : start + size]
-        else:
-            start -= len(data)
-            out[at : at + size] = released[start : start + size]
-        at += size
+    with cython.nogil:
+        at = 0
+        for row in range(len(offsets)):
+            start = offsets[row]
+            size = sizes[row]
+            if start < len(data):
+                out[at : at + size] = data[start : start + size]
+            else:
+                start -= len(data)
+                out[at : at + size] = released[start : start + size]
+            at += size
