@@ -74,6 +74,34 @@ def test_a_later_logout_does_not_make_up_for_a_drop(step):
     assert check(dropped, BINARY).step(step).status == "fail"
 
 
+@pytest.mark.parametrize(
+    ("script", "step", "event", "tags", "fields", "named"),
+    [
+        (FIX, "G.3", "cancel", {54: "2"}, {}, "Side(54)"),
+        (FIX, "G.2", "replace", {37: "77"}, {}, "OrderID(37)"),
+        (FIX, "A1.5", "cancel", {55: "VALE3"}, {}, "Symbol(55)"),
+        (FIX, "C1.1", "triggered", {44: "22.11"}, {}, "Price(44)"),
+        (FIX, "D.1", "cross", {40: "K"}, {}, "OrdType(40)"),
+        (BINARY, "I.2", "replace", {}, {"securityID": 77}, "SecurityID(48)"),
+        (BINARY, "I.3", "cancel", {}, {"orderID": 77}, "OrderID(37)"),
+    ],
+)
+def test_a_message_that_misnames_its_order_fails_the_step(script, step, event, tags, fields, named):
+    packets, report = scenario(step.partition(".")[0], script)
+    at = frame(report, step, event)
+    spoilt = check([edited(each, tags, **fields) if each.frame == at else each for each in packets], script).step(step)
+    assert spoilt.status == "fail"
+    assert (named, at) in [(each.field, each.frame) for each in spoilt.differences]
+
+
+@pytest.mark.parametrize("step", ["A2.3", "A3.3", "M2.23"])
+def test_a_replace_that_names_no_known_order_does_not_pass(step):
+    packets, report = scenario(step.partition(".")[0])
+    at = frame(report, step, "replace")
+    strayed = [edited(each, {41: "unknown", 37: None}) if each.frame == at else each for each in packets]
+    assert check(strayed, FIX).step(step).status != "pass"
+
+
 def test_a_repeated_scenario_passes_on_its_second_run():
     bad = read(f"{FIX}/g-cancel-accepted")
     bad = [packet for packet in bad if type_of(packet) in ("D", "G", "F", "8", "9")]

@@ -85,7 +85,7 @@ class Thread:
 
     @property
     def since(self) -> float:
-        return (self.request or self.reports[0]).index
+        return (self.request or (self.reports or self.changes)[0]).index
 
     def fact(self, name: str) -> Any:
         """As the request has it, or else the first report that does."""

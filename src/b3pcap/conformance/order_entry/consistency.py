@@ -12,6 +12,7 @@ _FIELDS = {
     **ORDER_ENTRY.fields,
     "ticker": Field("ticker", "Symbol(55)"),
     "security_id": Field("security_id", "SecurityID(48)"),
+    "order_id": Field("order_id", "OrderID(37)"),
     "434": tag_field("434"),
     "442": tag_field("442"),
 }
@@ -24,14 +25,27 @@ _RESPONSE_TO = {"cancel": 1, "replace": 2}
 
 def inconsistencies(line: Line, report: Event, blame: Event | None, fill: Event | None = None) -> list[Problem]:
     """`fill` is the trade that a bust cancels."""
+    claims = [(report, name, due) for name, due in _due_values(report, fill)]
+    if (change := report.answers) and change.kind in _RESPONSE_TO and not change.lost:
+        claims += [(change, name, due) for name, due in _names_of_order(report)]
     problems = []
-    for name, due in _due_values(report, fill):
-        actual = report.get(name)
+    for event, name, due in claims:
+        actual = event.get(name)
         if actual is not None and actual != due:
             certainty = Certainty.WRONG_UNLESS_HOLE if name == "cum" else Certainty.WRONG
             field, since = _FIELDS[name], report.thread.since
-            problems.append(Problem(certainty, line, report, field.show(due), actual, field, since, blame))
+            problems.append(Problem(certainty, line, event, field.show(due), actual, field, since, blame))
     return problems
+
+
+def _names_of_order(answer: Event) -> Iterator[tuple[str, object]]:
+    """What a replace or cancel must say of its order. One that B3 rejects for a wrong name proves no other rule."""
+    thread = answer.thread
+    if order := thread.request:
+        yield from ((name, order.facts[name]) for name in _IDENTITY if name in order.facts)
+    first = thread.reports[0]
+    if answer.kind in ("rejected", "refused") and first.kind == "accepted" and "order_id" in first.facts:
+        yield "order_id", first.facts["order_id"]
 
 
 def _due_values(report: Event, fill: Event | None) -> Iterator[tuple[str, object]]:
@@ -51,6 +65,8 @@ def _due_values(report: Event, fill: Event | None) -> Iterator[tuple[str, object
         yield from (
             (name, request.facts[name]) for name in _TERMS if name in request.facts and not (turns and name == "type")
         )
+    if kind == "triggered" and order and not report.thread.changes:
+        yield from ((name, order.facts[name]) for name in ("qty", "price") if name in order.facts)
     if kind in _STATUSES and facts.get("status") not in _STATUSES[kind]:
         yield "status", _STATUSES[kind][0]
     if kind == "fill" and "leaves" in facts:
