@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
-from b3pcap.conformance.events import SECOND, Event, Thread
+from b3pcap.conformance.events import NEVER, SECOND, Event, Thread
 from b3pcap.conformance.language.model import Line, Name, Step
 from b3pcap.conformance.language.vocabulary import TELLING, Field
 
@@ -104,6 +104,14 @@ class Finding(NamedTuple):
     hole: Event | None = None
 
 
+class Turn(NamedTuple):
+    """Where an attempt stands among the others."""
+
+    due: float = NEVER  # the end of the run's last attempt at an earlier step
+    following: Attempt | None = None  # the run's next attempt
+    moved_on: float = NEVER  # where the next attempt of any run begins
+
+
 class Openings(NamedTuple):
     """The steps that an event could begin, with how many of their first line's tests it fails."""
 
@@ -122,8 +130,7 @@ class Matcher(Protocol):
 
     def attempts(self, step: Step, event: Event, context: Context) -> Sequence[Attempt]: ...
 
-    def settle(self, attempt: Attempt, following: Attempt | None, moved_on: float) -> list[Finding]:
-        """`following` is the run's next attempt, and `moved_on` where the next attempt of any run begins."""
+    def settle(self, attempt: Attempt, turn: Turn) -> list[Finding]: ...
 
     def hidden_by(self, step: Step, sessions: Iterable[str], since: float, until: float) -> Finding | None:
         """The hole, or the end of the capture, that may hide a whole attempt at the step in this stretch."""

@@ -1,6 +1,6 @@
 """Events as rules see them, and threads: a request with all that B3 says about it."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import Any
@@ -35,7 +35,7 @@ class Event:
         self._tags: dict[str, list[str]] | None = None
 
     def derive(self, index: float, kind: str, **facts: Any) -> "Event":
-        return Event(index, kind, self.frame, self.time, self.session, facts)
+        return Event(index, kind, self.frame, self.frame_time, self.session, facts)
 
     def lost_request(self, kind: str, **facts: Any) -> "Event":
         """The request that this answer implies."""
@@ -56,6 +56,12 @@ class Event:
             return len(set(self._tags.get(name.removeprefix("distinct(")[:-1], ())))
         values = self._tags.get(name)
         return values and (tag_value(values[0]) if len(values) == 1 else tuple(map(tag_value, values)))
+
+    @property
+    def frame_time(self) -> int:
+        """Later than `time` for a report that came by resend."""
+        time: int = self.facts.get("frame_time", self.time)
+        return time
 
     @property
     def unasked(self) -> bool:
@@ -112,3 +118,8 @@ def first_after(events: Sequence[Event], index: float) -> Event | None:
 def next_index(events: Sequence[Event], index: float) -> float:
     event = first_after(events, index)
     return event.index if event else NEVER
+
+
+def previous_index(events: Sequence[Event], index: float) -> float:
+    position = bisect_left(events, index, key=by_index)
+    return events[position - 1].index if position else -1.0

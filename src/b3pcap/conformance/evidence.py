@@ -33,7 +33,7 @@ def describe(event: Event, line: Line | None = None, own: bool = False) -> Evide
     tests = line.tests if line and own else ()
     return Evidence(
         event.frame,
-        event.time,
+        event.frame_time,
         "customer" if customers else "b3",
         event.kind,
         facts.get("message"),
@@ -67,7 +67,7 @@ def difference(finding: Finding) -> Difference:
     actual = field.show(problem.actual) if field else None if problem.actual is None else str(problem.actual)
     doubt = f"{finding.doubt} (before frame {hole.frame})" if hole else finding.doubt
     return Difference(
-        event.frame, event.time, _subject(event), field.label if field else None, problem.expected, actual, doubt
+        event.frame, event.frame_time, _subject(event), field.label if field else None, problem.expected, actual, doubt
     )
 
 

@@ -1,8 +1,8 @@
 """Finds every run of a script in a capture: the clear ones first, then what is left."""
 
 from b3pcap.conformance.alignment import Aligner, Preferences, Run
-from b3pcap.conformance.attempts import Attempt, Context, Matcher
-from b3pcap.conformance.events import NEVER, Event
+from b3pcap.conformance.attempts import Attempt, Context, Matcher, Turn
+from b3pcap.conformance.events import Event
 from b3pcap.conformance.language.model import Scenario, Script, Step
 from b3pcap.conformance.openings import first_steps
 
@@ -83,7 +83,7 @@ def _any_time_runs(script: Script, matcher: Matcher, preferences: Preferences, r
     for scenario in (script.scenarios[number] for number in numbers):
         for step in scenario.steps:
             own = [attempt for attempt in tries[step] if attempt.opening not in taken]
-            judged = [(attempt, matcher.settle(attempt, None, NEVER)) for attempt in own]
+            judged = [(attempt, matcher.settle(attempt, Turn())) for attempt in own]
             passing = [attempt for attempt, findings in judged if not findings]
             doubtful = [attempt for attempt, findings in judged if findings and all(f.doubt for f in findings)]
             # Every session has handshakes that go wrong for reasons of their own; they fail no optional step.

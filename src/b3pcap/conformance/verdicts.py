@@ -2,13 +2,13 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, zip_longest
 
 from b3pcap.conformance.alignment import Preferences, Run
-from b3pcap.conformance.attempts import Attempt, Finding, Matcher
+from b3pcap.conformance.attempts import UNFOUNDED, Attempt, Finding, Matcher, Turn
 from b3pcap.conformance.events import NEVER
 from b3pcap.conformance.evidence import describe, difference, evidence_of
-from b3pcap.conformance.language.model import ACCESS_MODELS, SEGMENTS, Scenario, Script, Step
+from b3pcap.conformance.language.model import ACCESS_MODELS, SEGMENTS, Name, Scenario, Script, Step
 from b3pcap.conformance.outcome import AttemptResult, Outcome, ScenarioResult, Status, StepResult, Verdict
 from b3pcap.conformance.runs import claimed, find_runs
 
@@ -74,9 +74,20 @@ class _Statuses:
         self._judged: dict[Step, list[_Judged]] = {}
         self._doubts: dict[tuple[Scenario, int], Finding] = {}
         for run in runs:
-            for attempt, following in zip(run.attempts, [*run.attempts[1:], None], strict=True):
-                findings = matcher.settle(attempt, following, self._moved_on(attempt.end))
-                self._judged.setdefault(attempt.step, []).append(_Judged(attempt, findings))
+            self._judge(run)
+
+    def _judge(self, run: Run) -> None:
+        guessed: set[Name] = set()  # may stand for other orders than the script's, which a hole took
+        for at, (attempt, following) in enumerate(zip_longest(run.attempts, run.attempts[1:])):
+            earlier = (each.end for each in reversed(run.attempts[:at]) if each.step.index < attempt.step.index)
+            findings = self._matcher.settle(attempt, Turn(next(earlier, NEVER), following, self._moved_on(attempt.end)))
+            if guessed & attempt.step.uses:
+                findings = [finding._replace(doubt=finding.doubt or UNFOUNDED) for finding in findings]
+            judged = _Judged(attempt, findings)
+            self._judged.setdefault(attempt.step, []).append(judged)
+            guessed -= attempt.made.keys()
+            if judged.status == "inconclusive" and not attempt.exact:
+                guessed |= attempt.made.keys()
 
     def _moved_on(self, index: float) -> float:
         position = bisect_right(self._starts, index)

@@ -18,7 +18,7 @@ cdef class Rows:
 cdef class Order:
     cdef int64_t number, state, last_event, order_id, name, symbol, security, side, qty, leaves, filled
     cdef int64_t state_rank, terms_rank, qty_rank, filled_rank, accepted_rank
-    cdef bint requested, stop, timed, immediate, triggered, traded
+    cdef bint requested, stop, was_stop, timed, immediate, triggered, traded
 
     cdef bint ended(self) noexcept
     cdef bint is_elsewhere(self, Rows rows, Py_ssize_t row) except -1

@@ -55,7 +55,7 @@ class Order:
         self.qty = self.leaves = ABSENT
         self.filled = 0
         self.state_rank = self.terms_rank = self.qty_rank = self.filled_rank = self.accepted_rank = ABSENT
-        self.requested = self.stop = self.timed = self.immediate = self.triggered = self.traded = False
+        self.requested = self.stop = self.was_stop = self.timed = self.immediate = self.triggered = self.traded = False
 
     def ended(self) -> bool:
         return self.state >= IS_FILLED
@@ -76,6 +76,7 @@ class Order:
 
     def take_terms(self, rows: Rows, row: int) -> None:
         self.stop = rows.stop[row] != 0
+        self.was_stop = self.was_stop or self.stop
         self.timed = self.timed or rows.timed[row] != 0
         self.immediate = self.immediate or rows.immediate[row] != 0
         rows.sets_terms[row] = True
@@ -91,7 +92,8 @@ class Order:
             return ACCEPTED
         if self.triggered or rows.working[row] == 0:
             return RESTATED
-        return TRIGGERED if self.stop or self.timed else RESTATED
+        # A trigger that comes by resend finds the stop already turned into a limit order.
+        return TRIGGERED if self.stop or self.timed or (self.was_stop and rows.recovered[row]) else RESTATED
 
     def apply(self, rows: Rows, row: int) -> None:
         """Takes a report on the order's own instrument."""

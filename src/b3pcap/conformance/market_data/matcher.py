@@ -20,6 +20,7 @@ from b3pcap.conformance.attempts import (
     Openings,
     Problem,
     Proof,
+    Turn,
 )
 from b3pcap.conformance.events import NEVER, SECOND, Event, after, first_after, next_index
 from b3pcap.conformance.language.market_words import MARKET_DATA, OF_AN_INSTRUMENT
@@ -224,10 +225,9 @@ class MarketDataMatcher:
             actual = event.get(test.field.name)
             attempt.problems.append(Problem(Certainty.WRONG_UNLESS_HOLE, line, event, test.wanted, actual, test.field))
 
-    def settle(self, attempt: Attempt, following: Attempt | None, moved_on: float) -> list[Finding]:
-        return [
-            finding for problem in attempt.problems if (finding := self._settle(attempt, problem, following, moved_on))
-        ]
+    def settle(self, attempt: Attempt, turn: Turn) -> list[Finding]:
+        findings = (self._settle(attempt, problem, turn.following, turn.moved_on) for problem in attempt.problems)
+        return list(filter(None, findings))
 
     def _settle(self, attempt: Attempt, problem: Problem, following: Attempt | None, moved_on: float) -> Finding | None:
         timeline, event, certainty = self._timeline, problem.event, problem.certainty

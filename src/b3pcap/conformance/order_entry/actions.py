@@ -6,7 +6,17 @@ from heapq import merge
 from itertools import islice
 
 from b3pcap.conformance.attempts import SCENARIO_TIME, Bindings
-from b3pcap.conformance.events import NEVER, SECOND, Event, Thread, after, by_index, first_after, next_index
+from b3pcap.conformance.events import (
+    NEVER,
+    SECOND,
+    Event,
+    Thread,
+    after,
+    by_index,
+    first_after,
+    next_index,
+    previous_index,
+)
 from b3pcap.conformance.language.model import Line, Lookup, Name, Step, Test
 from b3pcap.conformance.language.vocabulary import CONNECTION_SENDS
 from b3pcap.conformance.order_entry.timeline import Timeline
@@ -104,8 +114,7 @@ class ActionFinder:
     def _last_barrier(self, event: Event) -> float:
         by_kind = self._timeline.sessions[event.session].by_kind
         barriers = (by_kind["disconnect"], by_kind["mass_cancel"], self._timeline.wide_mass_cancels)
-        positions = ((events, bisect_left(events, event.index, key=by_index)) for events in barriers)
-        return max((events[position - 1].index for events, position in positions if position), default=-1.0)
+        return max(previous_index(events, event.index) for events in barriers)
 
     def _standing_orders(self, line: Line, opening: Event) -> list[Event]:
         """The orders like the line's, on the opening's instrument, that still rest at the next barrier."""

@@ -100,10 +100,11 @@ def _add_connection(
     holes = [row for row in connection.rows if row.kind in _HOLE_KINDS]
     if connection.rows[0].facts["connection"] in timeline.one_way:
         holes += _unrecorded_side(connection)
+    holes = _unrecorded_start(connection, history) + holes
     customer_holes = [hole for hole in holes if hole.facts.get("from_customer")]
     session.customer_holes += customer_holes
     session.b3_holes += [hole for hole in holes if not hole.facts.get("from_customer")]
-    session.heard += connection.heard
+    session.heard += [row.derive(row.index, row.kind) for row in connection.heard]  # a resent row itself may move
     if close := connection.first("close"):
         session.ends.append(close)
 
@@ -133,6 +134,16 @@ def _unrecorded_side(connection: _Connection) -> list[Event]:
         row.derive(row.index + (0.2 if connection.sent else -0.4), "hole", from_customer=not connection.sent)
         for row in connection.sent + connection.heard
     ]
+
+
+def _unrecorded_start(connection: _Connection, history: _History) -> list[Event]:
+    """TCP shows no hole before a connection's first packet. A session that is back with no logon has one there."""
+    first = connection.rows[0]
+    if history.left is None or first.kind == "connect" or not connection.logged_on:
+        return []
+    sides = {True: connection.sent, False: connection.heard}
+    unopened = [side for side, rows in sides.items() if all(row.kind != "logon" for row in rows)]
+    return [first.derive(first.index - 0.4, "hole", from_customer=side) for side in unopened]
 
 
 def _add_handshakes(

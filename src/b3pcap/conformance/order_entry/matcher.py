@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from b3pcap.conformance.attempts import Attempt, Context, Finding, Openings
+from b3pcap.conformance.attempts import Attempt, Context, Finding, Openings, Turn
 from b3pcap.conformance.events import Event, after
 from b3pcap.conformance.language.model import Line, Scenario, Script, Step
 from b3pcap.conformance.language.vocabulary import CONNECTION_SENDS
@@ -177,10 +177,10 @@ class OrderEntryMatcher:
         between = after(session.actions, own[0].index, own[-1].index)
         return any(event.kind != "connect" for event in islice(between, len(own) + 2) if event not in own)
 
-    def settle(self, attempt: Attempt, following: Attempt | None, moved_on: float) -> list[Finding]:
-        findings = settling.settle(self._timeline, self._scenarios[attempt.step], attempt, following, moved_on)
-        if attempt.step.resting and not findings and self._book and (finding := self._book.finding(attempt, following)):
-            return [finding]
+    def settle(self, attempt: Attempt, turn: Turn) -> list[Finding]:
+        findings = settling.settle(self._timeline, self._scenarios[attempt.step], attempt, turn)
+        if attempt.step.resting and not findings and self._book:
+            return list(filter(None, [self._book.finding(attempt, turn.following)]))
         return findings
 
     @cached_property

@@ -19,7 +19,9 @@ Span = tuple[int, int]  # numbers from the first up to, but not including, the s
 class _Gap:
     span: Span
     index: float  # where its messages would have been, had they come on time
+    time: int  # and when
     holes: list[Event]
+    at_logon: bool = False
     filled: list[Span] = field(default_factory=list)
     holes_in_resend: list[Event] = field(default_factory=list)
 
@@ -70,9 +72,11 @@ class Numbering:
             if self.expected is not None:
                 place = rows[0] if row.kind == "logon" else self._holes[-1] if self._holes else row
                 if number > self.expected or self._holes:
-                    self._gaps.append(_Gap((self.expected, number), place.index - 0.5, self._holes))
+                    self._gaps.append(
+                        _Gap((self.expected, number), place.index - 0.5, place.time, self._holes, row.kind == "logon")
+                    )
             elif row.kind == "logon" and number > 1:
-                self._gaps.append(_Gap((1, number), rows[0].index - 0.5, []))
+                self._gaps.append(_Gap((1, number), rows[0].index - 0.5, rows[0].time, []))
             self._holes, self.expected = [], end
         return missed
 
@@ -92,7 +96,11 @@ class Numbering:
                 break
             gap.filled.append(span)
             if row.kind not in SESSION_KINDS and gap.span[0] <= span[0] < gap.span[1]:
-                row.facts["arrived"] = row.index
+                row.facts["arrived"], row.facts["frame_time"], row.time = row.index, row.time, gap.time
+                if gap.holes and gap.at_logon:  # it came before the customer left, or after
+                    row.facts["unplaced"] = gap.holes[0]
+                elif gap.holes:  # the customer may have gone on meanwhile, and no answer comes before its request
+                    gap.index = max(gap.index, row.facts.get("answers", -1) + 0.5)
                 row.index = gap.index + 0.1 * (span[0] - gap.span[0]) / (gap.span[1] - gap.span[0])
 
     def mark_harmless_holes(self) -> None:

@@ -12,8 +12,9 @@ from b3pcap.conformance.attempts import (
     Certainty,
     Finding,
     Problem,
+    Turn,
 )
-from b3pcap.conformance.events import NEVER, Event, Thread, after, next_index
+from b3pcap.conformance.events import NEVER, Event, Thread, after, next_index, previous_index
 from b3pcap.conformance.language.model import Line, Scenario, Step
 from b3pcap.conformance.language.vocabulary import CONNECTION_SENDS
 from b3pcap.conformance.order_entry.actions import failed_tests
@@ -26,16 +27,33 @@ _SESSION_SENDS = set(CONNECTION_SENDS)
 _BY_ITSELF = (100, 101, 102, 103, 107, 200, 201, 202, 211)  # reasons that the desk's tidying up never has
 
 
-def settle(
-    timeline: Timeline, scenario: Scenario, attempt: Attempt, following: Attempt | None, moved_on: float
-) -> list[Finding]:
-    findings = [_settle(timeline, attempt, problem, moved_on) for problem in attempt.problems]
+def settle(timeline: Timeline, scenario: Scenario, attempt: Attempt, turn: Turn) -> list[Finding]:
+    following = turn.following
+    findings = [_settle(timeline, attempt, problem, turn.moved_on) for problem in attempt.problems]
     if attempt.holds:
         for line, thread, since in attempt.watched:
             findings.append(_watch(timeline, scenario, attempt, following, line, thread, since))
         if following and attempt.step.opener.kinds == ("logon",):
             findings.append(_superseded(timeline, attempt, following))
-    return [finding for finding in findings if finding]
+    return [_unless_exchange_lost(timeline, attempt, finding, turn.due) for finding in findings if finding]
+
+
+def _unless_exchange_lost(timeline: Timeline, attempt: Attempt, finding: Finding, due: float) -> Finding:
+    """A request lost with its answer may have been this step's, or the next's, whose reports then look wrong here."""
+    event = finding.problem.event
+    if finding.doubt:
+        return finding
+    for each in (event, *(proof.event for proof in attempt.proofs)):
+        if "unplaced" in each.facts:
+            return Finding(finding.problem, HOLE, each.facts["unplaced"])
+    session = timeline.sessions[event.session]
+    first = min(attempt.opening.index, event.index)
+    last = max(attempt.end, event.facts.get("arrived", event.index))
+    since, until = min(due, previous_index(session.actions, first)), next_index(session.actions, last)
+    hole = next(after(session.customer_holes, since, until), None)
+    if hole and any(_b3_holes(session, since, next_index(session.heard, until))):
+        return Finding(finding.problem, HOLE, hole)
+    return finding
 
 
 def _superseded(timeline: Timeline, attempt: Attempt, following: Attempt) -> Finding | None:
@@ -75,8 +93,9 @@ def _settle(timeline: Timeline, attempt: Attempt, problem: Problem, moved_on: fl
         until = _heard_after(session, event, PROMPT)
     since = min(attempt.since, event.index, NEVER if problem.since is None else problem.since)
     of_session = bool(_SESSION_REPORTS.union(_SESSION_SENDS).intersection(line.kinds)) or not event.thread.is_order
-    if hole := _hole(session, since, next_index(session.heard, until), of_session, sent or of_session):
-        return Finding(problem, HOLE, hole)
+    for each in timeline.sessions.values() if line.names_field("session") else [session]:
+        if hole := _hole(each, since, next_index(each.heard, until), of_session, sent or of_session):
+            return Finding(problem, HOLE, hole)
     if certainty is Certainty.RIGHT_UNLESS_HOLE:
         return None
     return Finding(problem, ENDS if until == NEVER and certainty is Certainty.MISSING else None)
@@ -104,8 +123,13 @@ def _heard_after(session: Session, event: Event, delay: int) -> float:
     return next((heard.index for heard in later if heard.time >= event.time + delay), NEVER)
 
 
+def _b3_holes(session: Session, since: float, until: float) -> Iterable[Event]:
+    """A hole lasts until B3 is heard again, so one that began earlier may reach into the stretch."""
+    return after(session.b3_holes, min(since, previous_index(session.heard, since + 1e-6)), until)
+
+
 def _hole(session: Session, since: float, until: float, of_session: bool, customers: bool) -> Event | None:
-    holes = [hole for hole in after(session.b3_holes, since, until) if of_session or not hole.facts.get("harmless")]
+    holes = [hole for hole in _b3_holes(session, since, until) if of_session or not hole.facts.get("harmless")]
     if customers:
         holes += after(session.customer_holes, since, until)
     return holes[0] if holes else None

@@ -158,6 +158,7 @@ class _Threader:
             self._by_id[row.session, "quote", row.facts["order_id"]] = thread
 
     def _order_report(self, thread: Thread, row: Event) -> None:
+        _correct_answers(thread, row)
         implied = _implied_request(row, thread)
         if implied and row.answers is None and self._follows_hole(row):
             echoed = _ECHOED if row.kind in ("accepted", "replaced") else ("symbol", "side", "session")
@@ -193,6 +194,15 @@ class _Threader:
             return False
         # The gateway's acknowledgement of the lost bytes shows the hole, and it comes with the answer or before it.
         return hole.facts.get("connection") in (None, row.facts["connection"]) and row.time - hole.time < 5 * SECOND
+
+
+def _correct_answers(thread: Thread, report: Event) -> None:
+    """While a change's answer was missing, a later cancel was taken for it. A resend has now put it in its place."""
+    if report.kind == "cancelled" and report.answers and any(each.answers is report.answers for each in thread.reports):
+        report.answers = None
+    elif report.kind in ("replaced", "change_rejected") and report.facts.get("recovered") and report.answers is None:
+        named = (each for each in thread.changes[-1:] if each.facts.get("request_id") == report.facts.get("request_id"))
+        report.answers = next(named, None)
 
 
 def _implied_request(report: Event, thread: Thread) -> str | None:
