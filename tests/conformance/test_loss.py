@@ -1,4 +1,4 @@
-"""Packets that the capture lost never fail a sound run."""
+"""Packets that the capture lost, or that came before or after it, never fail a sound run."""
 
 import random
 
@@ -68,3 +68,21 @@ def test_bursts_of_loss(script, seed):
     starts = chance.sample(range(len(packets)), 3)
     lost = {frame for start in starts for frame in range(start, start + chance.choice([1, 2, 4, 10]))}
     assert failures(check(losing(packets, lost), script)) == {}
+
+
+@pytest.mark.parametrize(
+    ("script", "step", "kept"),
+    [(BINARY, "A4.2", 40), (BINARY, "P.4", 4), (FIX, "U.2", 3), ("trademate", "A2.7", 3)],
+)
+def test_a_capture_that_ends_among_the_messages_that_a_step_counts(script, step, kept):
+    packets, before = full_run(script)
+    report = check(packets[: frames_of(before, step)[kept - 1]], script)
+    assert failures(report) == {}
+    assert report.step(step).status == "inconclusive"
+
+
+def test_a_capture_that_begins_among_the_orders_of_a_step():
+    packets = stretch(FIX, "S")
+    report = check(renumbered(packets[frames_of(check(packets, FIX), "S.1")[3] :]), FIX)
+    assert failures(report) == {}
+    assert report.step("S.1").status == "inconclusive"

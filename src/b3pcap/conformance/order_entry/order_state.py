@@ -9,7 +9,7 @@ _KEPT_BY_REPLACE = ("type", "tif", "price", "qty")
 
 
 def describe_order(thread: Thread, strategies: dict[str, int], all_known: bool) -> None:
-    """`all_known` is false if a request for a strategy has no answer in the capture."""
+    """`all_known` is false if the capture may lack the answer to a request for a strategy."""
     request = thread.request
     terms: dict[str, Any] = dict(request.facts) if request else {}
     open_qty, open_price = None, terms.get("price")

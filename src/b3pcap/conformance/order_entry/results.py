@@ -28,6 +28,7 @@ from b3pcap.conformance.order_entry.timeline import Timeline
 DECISIVE = frozenset({"rejected", "refused", "replaced", "cancelled", "expired", "fill"})
 # What B3 says this soon after a step's last message still belongs to the step.
 PROMPT = SECOND
+GROUP_SIZE = "orders"
 _SIZE_OF_TRADE = ("last_qty", "leaves")
 
 
@@ -103,7 +104,7 @@ class Judge:
             )
         if len(events) < line.count:
             attempt.gain -= MISMATCH
-            certainty, field = Certainty.WRONG_UNLESS_HOLE, Field("orders", f"orders like '{line.source}' that rest")
+            certainty, field = Certainty.WRONG_UNLESS_HOLE, Field(GROUP_SIZE, f"orders like '{line.source}' that rest")
             attempt.problems.append(Problem(certainty, line, events[-1], str(line.count), len(events), field))
         attempt.exact &= not wrong and len(events) >= line.count
 

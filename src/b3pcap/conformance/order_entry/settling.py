@@ -18,12 +18,13 @@ from b3pcap.conformance.events import NEVER, Event, Thread, after, next_index, p
 from b3pcap.conformance.language.model import Line, Scenario, Step
 from b3pcap.conformance.language.vocabulary import CONNECTION_SENDS
 from b3pcap.conformance.order_entry.actions import failed_tests
-from b3pcap.conformance.order_entry.results import PROMPT, disturbance, disturbs
+from b3pcap.conformance.order_entry.results import GROUP_SIZE, PROMPT, disturbance, disturbs
 from b3pcap.conformance.order_entry.timeline import Session, Timeline
 
 _FROM_THE_DESK = {"fill", "other_fill", "triggered", "cancelled", "expired", "busted", "quote", "quote_status"}
 _SESSION_REPORTS = {"negotiate", "logon", "heartbeat", "logout", "closed", "recovery", "gap_fill"}
 _SESSION_SENDS = set(CONNECTION_SENDS)
+_COUNTS_OF_REPORTS = {"legs", "legs_missing", "leg_sides", "messages", "missed", "outstanding", "short", "to_last"}
 _BY_ITSELF = (100, 101, 102, 103, 107, 200, 201, 202, 211)  # reasons that the desk's tidying up never has
 
 
@@ -98,7 +99,25 @@ def _settle(timeline: Timeline, attempt: Attempt, problem: Problem, moved_on: fl
             return Finding(problem, HOLE, hole)
     if certainty is Certainty.RIGHT_UNLESS_HOLE:
         return None
-    return Finding(problem, ENDS if until == NEVER and certainty is Certainty.MISSING else None)
+    if certainty is Certainty.MISSING:
+        return Finding(problem, ENDS if until == NEVER else None)
+    return Finding(problem, _cut_off(session, attempt, problem))
+
+
+def _cut_off(session: Session, attempt: Attempt, problem: Problem) -> str | None:
+    """A count may be short because the capture begins or ends among the messages that it counts."""
+    event, counted = problem.event, problem.field and problem.field.name
+    if counted == GROUP_SIZE:
+        if attempt.opening is session.actions[0]:
+            return TOO_LATE
+        went_on = any(each.kind != "order" for each in after(session.actions, event.index))
+        wait = SCENARIO_TIME
+    elif counted in _COUNTS_OF_REPORTS:
+        went_on, wait = next_index(session.actions, event.index) < NEVER, PROMPT
+    else:
+        return None
+    closed = min(_heard_after(session, event, wait), next_index(session.ends, event.index)) < NEVER
+    return None if went_on or closed else ENDS
 
 
 def _is_stray_resend(session: Session, attempt: Attempt) -> bool:
@@ -113,7 +132,8 @@ def _closer(session: Session, attempt: Attempt, line: Line, moved_on: float) -> 
     last = max((proof.event for proof in attempt.proofs), key=lambda event: event.index, default=attempt.opening)
     actions = [proof.event for proof in attempt.proofs if proof.line in attempt.step.sends]
     at_once = any(e.kind in ("cancel", "mass_cancel", "resend") or e.facts.get("tif") in ("3", "4") for e in actions)
-    waits = line in attempt.step.sends or (not at_once and _FROM_THE_DESK.intersection(line.kinds))
+    beat = "heartbeat" in line.kinds  # B3 sends none while it has other things to say
+    waits = line in attempt.step.sends or beat or (not at_once and _FROM_THE_DESK.intersection(line.kinds))
     heard = _heard_after(session, last, SCENARIO_TIME if waits else PROMPT)
     return min(heard, next_index(session.ends, last.index), moved_on if waits and moved_on > last.index else NEVER)
 

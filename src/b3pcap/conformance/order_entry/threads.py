@@ -21,6 +21,7 @@ def add_threads(timeline: Timeline, rows: list[Event], symbols: Collection[str])
     for row in sorted(rows, key=by_index):
         threader.add(row)
     all_known = all(thread.reports for thread in threader.others if thread.request and thread.request.kind == "define")
+    all_known &= all(session.by_kind["logon"] for session in timeline.sessions.values() if session.heard)
     for thread in threader.orders.values():
         describe_order(thread, threader.strategies, all_known)
     for thread in (*threader.orders.values(), *threader.others):
