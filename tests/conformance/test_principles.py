@@ -102,6 +102,35 @@ def test_a_replace_that_names_no_known_order_does_not_pass(step):
     assert check(strayed, FIX).step(step).status != "pass"
 
 
+@pytest.mark.parametrize("reset", [None, "Y"])
+def test_a_return_that_recovers_nothing_fails(reset):
+    packets, report = scenario("A1")
+    logon, answer, *recovery = frames_of(report, "A1.10")
+    unrecovered = [
+        edited(each, {141: reset}) if each.frame in (logon, answer) else each
+        for each in packets
+        if each.frame not in recovery and type_of(each) != "4"
+    ]
+    after = statuses(check(unrecovered, FIX))
+    assert [after[step] for step in ("A1.8", "A1.9", "A1.10", "A1.11")] == ["pass", "not_executed", "fail", "pass"]
+
+
+def test_every_fill_of_a_forward_has_its_price():
+    packets, report = scenario("K1")
+    first = frame(report, "K1.1", "fill")
+    second = next(each.frame for each in packets[first:] if value_of(each, 150, "") == "F")
+    spoilt = [edited(each, {31: "20.01"}) if each.frame == second else each for each in packets]
+    assert check(spoilt, FIX).step("K1.1").status == "fail"
+
+
+def test_a_named_scenarios_botched_step_is_not_taken_for_a_lone_step_of_another():
+    """B3.3 opens with the offer of A1.6."""
+    packets, report = scenario("B3")
+    at = frame(report, "B3.3", "fill")
+    spoilt = [*packets[: at - 1], edited(packets[at - 1], {31: "19.00"})]
+    assert check(spoilt, FIX, scenarios=("B3",)).step("B3.3").status == "fail"
+
+
 def test_a_repeated_scenario_passes_on_its_second_run():
     bad = read(f"{FIX}/g-cancel-accepted")
     bad = [packet for packet in bad if type_of(packet) in ("D", "G", "F", "8", "9")]

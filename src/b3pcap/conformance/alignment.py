@@ -28,13 +28,16 @@ RESUME = 8.0  # a run that another scenario interrupted
 NEW_INSTRUMENT = 12.0
 NEW_SESSION = 8.0
 RETRY = 1.0
+RETURN = 4.0  # the least that a step of coming back gains, in its turn
+NOT_APPLICABLE = 8.0  # a scenario for another --segment or --access
+UNBACKED = 10.0  # where --scenario names others, until the run has passed two telling steps
 VAGUE_BOTCH = 3.0  # the most that a botched try gains if it might as well be another step's
 BACK_TO_A_FAILURE = 2.0
 OUT_OF_TURN = 9.0
 MOST_FOR_SKIPPING = 8.0
 # Between scenarios that look the same, these decide, from the first to the last.
 BACKWARDS, AGAIN = 1.0, 0.5
-NOT_APPLICABLE, NOT_NAMED, NOT_REQUIRED, LATER = 0.12, 0.06, 0.02, 1e-4
+NOT_NAMED, NOT_REQUIRED, LATER = 0.06, 0.02, 1e-4
 
 _BEAM = 30.0
 _KEPT_PER_STEP = 3
@@ -71,6 +74,10 @@ class _Run:
     def weight(self) -> float:
         """Of the passed steps; above zero once there is one."""
         return (self.before.weight if self.before else 0) + max(self.attempt.weight, LATER) * self.attempt.holds
+
+    @cached_property
+    def telling_passes(self) -> int:
+        return (self.before.telling_passes if self.before else 0) + (self.attempt.holds and self.attempt.telling)
 
     @cached_property
     def credits(self) -> Mapping[int, _Credit]:
@@ -136,10 +143,12 @@ class Aligner:
         self._matcher = matcher
         self._named = preferences.named
         self._admits = admits
+        self._unnamed = set(scenarios).difference(self._named) if self._named else set()
         self._start_costs = {
             number: (START if admits is None else BACKWARDS / 2)
             + NOT_APPLICABLE * all(not s.applies_to(preferences.segment, preferences.access) for s in scenario.steps)
             + NOT_NAMED * (scenario not in preferences.named)
+            + UNBACKED * (scenario in self._unnamed)
             + NOT_REQUIRED * (not scenario.required)
             + LATER * number
             for number, scenario in enumerate(script.scenarios)
@@ -264,10 +273,22 @@ class Aligner:
                     continue
                 # A step counts once in a run, and so does one botched try at it: other traffic cannot pile up.
                 counted = 0.0 if credit is None else credit.gain - credit.if_repeated
-                score = chain.score + attempt.gain - counted - cost - moving - toll
-                self._push(score, _Run(run.scenario, attempt, run), chain, chain.all_runs if toll else chain.parked)
+                gain = max(attempt.gain, RETURN) if self._is_the_return(run, attempt) else attempt.gain
+                longer = _Run(run.scenario, attempt, run)
+                gain += UNBACKED * (scenario in self._unnamed and run.telling_passes < 2 <= longer.telling_passes)
+                score = chain.score + gain - counted - cost - moving - toll
+                self._push(score, longer, chain, chain.all_runs if toll else chain.parked)
                 taken += [] if moving else [attempt]
         return taken
+
+    def _is_the_return(self, run: _Run, attempt: Attempt) -> bool:
+        """The first logon after the script's leaving is the script's, however wrong, and so is the resend after it."""
+        scenario, last, step = self._scenarios[run.scenario], run.attempt, attempt.step
+        skipped = scenario.steps[last.step.index + 1 : step.index]
+        if step.index <= last.step.index or step.landmark or not all(each.in_absence for each in skipped):
+            return False
+        follows = attempt.opening.facts.get("left") is last.opening or (attempt.opening.kind == "resend" and last.holds)
+        return follows and (bool(skipped) or scenario in self._named)
 
     def _push(self, score: float, run: _Run, before: _Chain, parked: Mapping[int, _Run]) -> None:
         # Of equal orders, the one that is later replaced is likelier to be the script's.
@@ -360,7 +381,7 @@ def _cost_of_turn(scenario: Scenario, run: _Run, step: Step, mismatches: int) ->
             return OUT_OF_TURN
         return BACK_TO_A_FAILURE if not all(each.holds for each in credits.values()) else None
     skipped = [s for s in scenario.steps[current.index + 1 : step.index] if s.lines and s.index not in credits]
-    if not skipped:
+    if all(each.in_absence for each in skipped):
         return 0.0
     if len(skipped) > 1 and not step.linked:
         begins_block = step.block == step.index

@@ -24,10 +24,12 @@ def claimed(runs: list[Run]) -> set[Event]:
 def _trimmed(runs: list[Run], preferences: Preferences) -> list[Run]:
     """A customer who leaves a scenario still logs out and sends orders; that is no try at the steps that were left."""
     for run in runs:
-        expected = run.scenario.required or run.scenario in preferences.named
+        named = run.scenario in preferences.named
+        expected = run.scenario.required or named
         while len(run.attempts) > 1:
             before, last = run.attempts[-2:]
-            skipped = any(step.lines for step in run.scenario.steps[before.step.index + 1 : last.step.index])
+            between = run.scenario.steps[before.step.index + 1 : last.step.index]
+            skipped = any(step.lines and not (named and step.in_absence) for step in between)
             opens_round = last.step.block == last.step.index and not last.exact
             if last.telling or not (skipped or (not last.holds and (opens_round or not expected))):
                 break

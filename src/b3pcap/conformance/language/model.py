@@ -142,6 +142,11 @@ class Step:
         return not self.opener.makes and (bool(self.opener.names) or "busted" in self.opener.kinds)
 
     @cached_property
+    def in_absence(self) -> bool:
+        """Whether it happens while the customer is away, so that only the next step can bring its proof."""
+        return bool(self.lines) and not self.sends and self.opener.names_field("resent")
+
+    @cached_property
     def self_contained(self) -> bool:
         """Whether an attempt is the same whatever came before it."""
         about_earlier = any(not line.names and line.kinds != ("desk",) for line in self.lines)

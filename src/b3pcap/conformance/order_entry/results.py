@@ -224,6 +224,11 @@ class Judge:
                     self._mismatch(line, each, test, blame)
             if thread.is_order:
                 attempt.problems += inconsistencies(line, each, blame)
+        # A forward's number of fills is unconfirmed, but each is of the whole deal.
+        for other in self._pending(thread) if report.kind == "fill" and not thread.is_order else ():
+            for test in failed_tests(line, other, self._lookup) if other.kind == "fill" else ():
+                if test.field.name in ("last_qty", "last_price"):
+                    self._mismatch(line, other, test, blame)
         attempt.gain += RESULT if len(attempt.problems) == problems else WRONG_RESULT
         return None
 
