@@ -115,6 +115,12 @@ def test_a_return_that_recovers_nothing_fails(reset):
     assert [after[step] for step in ("A1.8", "A1.9", "A1.10", "A1.11")] == ["pass", "not_executed", "fail", "pass"]
 
 
+def test_a_logout_and_a_logon_alone_are_no_run_of_a_named_scenario():
+    packets = stretch(FIX, "A1")
+    kept = renumbered(each for each in packets if type_of(each) not in ("D", "G", "F", "8"))
+    assert set(statuses(check(kept, FIX, scenarios=("A1",))).values()) == {"not_executed"}
+
+
 def test_every_fill_of_a_forward_has_its_price():
     packets, report = scenario("K1")
     first = frame(report, "K1.1", "fill")
@@ -129,6 +135,13 @@ def test_a_named_scenarios_botched_step_is_not_taken_for_a_lone_step_of_another(
     at = frame(report, "B3.3", "fill")
     spoilt = [*packets[: at - 1], edited(packets[at - 1], {31: "19.00"})]
     assert check(spoilt, FIX, scenarios=("B3",)).step("B3.3").status == "fail"
+
+
+def test_a_named_feed_scenario_takes_no_messages_of_the_others():
+    packets, report = full_run("umdf-conflated")
+    assert check(packets, "umdf-conflated", scenarios=("F1",)).verdict == "pass"
+    before = packets[: frames_of(report, "D1")[0] - 1]
+    assert check(before, "umdf-conflated", scenarios=("D1",)).step("D1.1").status != "pass"
 
 
 def test_a_repeated_scenario_passes_on_its_second_run():

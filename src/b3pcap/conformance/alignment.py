@@ -12,32 +12,31 @@ from enum import IntEnum
 from functools import cached_property
 from heapq import heappop, heappush
 from itertools import count
-from typing import NamedTuple
 
-from b3pcap.conformance.attempts import Attempt, Certainty, Context, Matcher, Openings
+from b3pcap.conformance.attempts import Attempt, Context, Matcher, Openings
 from b3pcap.conformance.events import Event, Thread
+from b3pcap.conformance.language.loader import VOCABULARIES
 from b3pcap.conformance.language.model import Scenario, Script, Step
-from b3pcap.conformance.language.vocabulary import CONNECTION_SENDS, TELLING
+from b3pcap.conformance.language.vocabulary import TELLING
 from b3pcap.conformance.openings import first_steps, next_steps
-
-# A passed step of one order gains 17 if its words are telling, and 11 if any order might have done.
-START = 12.0
-START_MIDWAY = 2.0
-NEEDLESS = 2.0  # to run again what went right
-RESUME = 8.0  # a run that another scenario interrupted
-NEW_INSTRUMENT = 12.0
-NEW_SESSION = 8.0
-RETRY = 1.0
-RETURN = 4.0  # the least that a step of coming back gains, in its turn
-NOT_APPLICABLE = 8.0  # a scenario for another --segment or --access
-UNBACKED = 10.0  # where --scenario names others, until the run has passed two telling steps
-VAGUE_BOTCH = 3.0  # the most that a botched try gains if it might as well be another step's
-BACK_TO_A_FAILURE = 2.0
-OUT_OF_TURN = 9.0
-MOST_FOR_SKIPPING = 8.0
-# Between scenarios that look the same, these decide, from the first to the last.
-BACKWARDS, AGAIN = 1.0, 0.5
-NOT_NAMED, NOT_REQUIRED, LATER = 0.06, 0.02, 1e-4
+from b3pcap.conformance.scoring import (
+    AGAIN,
+    BACKWARDS,
+    LATER,
+    NEEDLESS,
+    NOT_APPLICABLE,
+    NOT_NAMED,
+    NOT_REQUIRED,
+    RESUME,
+    RETURN,
+    START,
+    START_MIDWAY,
+    UNBACKED,
+    Progress,
+    believable,
+    cost_of_moving,
+    cost_of_turn,
+)
 
 _BEAM = 30.0
 _KEPT_PER_STEP = 3
@@ -52,66 +51,15 @@ class _Doubt(IntEnum):
     MUCH = 3
 
 
-class _Credit(NamedTuple):
-    gain: float
-    holds: bool
-    if_repeated: float  # what is left of the gain once the step is tried again
-
-
-@dataclass(frozen=True, eq=False)
-class _Run:
-    """A run as its latest attempt leaves it."""
-
-    scenario: int
-    attempt: Attempt
-    before: "_Run | None"
-
-    @cached_property
-    def first(self) -> Attempt:
-        return self.before.first if self.before else self.attempt
-
-    @cached_property
-    def weight(self) -> float:
-        """Of the passed steps; above zero once there is one."""
-        return (self.before.weight if self.before else 0) + max(self.attempt.weight, LATER) * self.attempt.holds
-
-    @cached_property
-    def telling_passes(self) -> int:
-        return (self.before.telling_passes if self.before else 0) + (self.attempt.holds and self.attempt.telling)
-
-    @cached_property
-    def credits(self) -> Mapping[int, _Credit]:
-        earlier, index = self.before.credits if self.before else {}, self.attempt.step.index
-        gain, holds = self.attempt.gain, self.attempt.holds
-        kept = 0.0 if holds or index in earlier else gain if self.attempt.telling else min(gain, VAGUE_BOTCH)
-        return {**earlier, index: _Credit(gain, holds, kept)}
-
-    @cached_property
-    def places(self) -> frozenset[object]:
-        """The sessions and instruments that the run has used."""
-        actions = (proof.event for proof in self.attempt.proofs if proof.line.makes)
-        own = {place for event in actions for place in (("session", event.session), event.facts.get("symbol"))}
-        return (self.before.places if self.before else frozenset()) | own | {("session", self.attempt.opening.session)}
-
-    @cached_property
-    def context(self) -> Context:
-        earlier, attempt = self.before.context if self.before else Context(), self.attempt
-        proved: dict[Thread, float] = dict(earlier.proved)
-        for event, _ in attempt.proofs:
-            proved[event.thread] = max(event.index, proved.get(event.thread, -1.0))
-        owed = sum(p.certainty is not Certainty.WRONG and "fill" in p.line.kinds for p in attempt.problems)
-        return Context({**earlier.bindings, **attempt.made}, proved, attempt.end, earlier.owed_fills + owed)
-
-
 @dataclass(frozen=True, eq=False)
 class _Chain:
     score: float
-    run: _Run | None = None
+    run: Progress | None = None
     before: "_Chain | None" = None
-    parked: Mapping[int, _Run] = field(default_factory=dict)  # the latest run of each other scenario
+    parked: Mapping[int, Progress] = field(default_factory=dict)  # the latest run of each other scenario
 
     @cached_property
-    def all_runs(self) -> Mapping[int, _Run]:
+    def all_runs(self) -> Mapping[int, Progress]:
         return {**self.parked, self.run.scenario: self.run} if self.run else self.parked
 
 
@@ -143,7 +91,9 @@ class Aligner:
         self._matcher = matcher
         self._named = preferences.named
         self._admits = admits
-        self._unnamed = set(scenarios).difference(self._named) if self._named else set()
+        # A feed's scenarios are short and alike, so there a lone step may well be a whole run.
+        favours = self._named and not VOCABULARIES[script.protocols[0]].passive
+        self._unnamed = set(scenarios).difference(self._named) if favours else set()
         self._start_costs = {
             number: (START if admits is None else BACKWARDS / 2)
             + NOT_APPLICABLE * all(not s.applies_to(preferences.segment, preferences.access) for s in scenario.steps)
@@ -229,11 +179,11 @@ class Aligner:
             if self._admits and not self._admits(self._scenarios[scenario], attempt, True):
                 continue
             if attempt.holds or not skipped or attempt.exact:
-                self._push(score + attempt.gain, _Run(scenario, attempt, None), before, before.all_runs)
+                self._push(score + attempt.gain, Progress(scenario, attempt, None), before, before.all_runs)
             if attempt.holds and attempt.telling and attempt.unbroken and not skipped:
                 self._spoken_for.update(proof.event for proof in attempt.proofs)
 
-    def _resume(self, run: _Run, steps: Collection[tuple[Step, int]], event: Event) -> None:
+    def _resume(self, run: Progress, steps: Collection[tuple[Step, int]], event: Event) -> None:
         credits, reached = run.credits, run.attempt.step.index
         open_steps = [
             (step, mismatches)
@@ -247,7 +197,7 @@ class Aligner:
     def _continue(
         self,
         chain: _Chain,
-        run: _Run,
+        run: Progress,
         steps: Collection[tuple[Step, int]],
         event: Event,
         toll: float,
@@ -261,36 +211,36 @@ class Aligner:
             if step.linked != about_the_run:
                 continue
             if moving is None:
-                moving = 0.0 if about_the_run else _cost_of_moving(scenario, run, event)
-            cost = _cost_of_turn(scenario, run, step, mismatches)
+                moving = 0.0 if about_the_run else cost_of_moving(scenario, run, event)
+            cost = cost_of_turn(scenario, run, step, mismatches)
             if cost is None or (moving and mismatches) or chain.score - toll - moving - cost < self._best.score - _BEAM:
                 continue
             credit = run.credits.get(step.index)
             for attempt in self._matcher.attempts(step, event, context):
-                if not (attempt.holds if only_sound else _believable(run, attempt, credit, cost)):
+                if not (attempt.holds if only_sound else believable(run, attempt, credit, cost)):
                     continue
                 if self._admits and not self._admits(scenario, attempt, False):
                     continue
                 # A step counts once in a run, and so does one botched try at it: other traffic cannot pile up.
                 counted = 0.0 if credit is None else credit.gain - credit.if_repeated
                 gain = max(attempt.gain, RETURN) if self._is_the_return(run, attempt) else attempt.gain
-                longer = _Run(run.scenario, attempt, run)
+                longer = Progress(run.scenario, attempt, run)
                 gain += UNBACKED * (scenario in self._unnamed and run.telling_passes < 2 <= longer.telling_passes)
                 score = chain.score + gain - counted - cost - moving - toll
                 self._push(score, longer, chain, chain.all_runs if toll else chain.parked)
                 taken += [] if moving else [attempt]
         return taken
 
-    def _is_the_return(self, run: _Run, attempt: Attempt) -> bool:
+    def _is_the_return(self, run: Progress, attempt: Attempt) -> bool:
         """The first logon after the script's leaving is the script's, however wrong, and so is the resend after it."""
         scenario, last, step = self._scenarios[run.scenario], run.attempt, attempt.step
         skipped = scenario.steps[last.step.index + 1 : step.index]
-        if step.index <= last.step.index or step.landmark or not all(each.in_absence for each in skipped):
+        if not run.telling_passes or step.index <= last.step.index or step.landmark:
             return False
         follows = attempt.opening.facts.get("left") is last.opening or (attempt.opening.kind == "resend" and last.holds)
-        return follows and (bool(skipped) or scenario in self._named)
+        return follows and (all(each.in_absence for each in skipped) if skipped else scenario in self._named)
 
-    def _push(self, score: float, run: _Run, before: _Chain, parked: Mapping[int, _Run]) -> None:
+    def _push(self, score: float, run: Progress, before: _Chain, parked: Mapping[int, Progress]) -> None:
         # Of equal orders, the one that is later replaced is likelier to be the script's.
         score += LATER * any(change.kind == "replace" for change in run.attempt.opening.thread.changes)
         if score > self._best.score - _BEAM:
@@ -329,7 +279,7 @@ class Aligner:
             floor = self._best.score - BACKWARDS
             self._closable = {number: chain for number, chain in self._closable.items() if chain.score >= floor}
 
-    def _shows_the_scenario(self, run: _Run) -> bool:
+    def _shows_the_scenario(self, run: Progress) -> bool:
         named = self._scenarios[run.scenario] in self._named
         return self._admits is not None or run.weight >= TELLING or (named and run.weight > 0)
 
@@ -343,7 +293,7 @@ class Aligner:
 _LOWEST = _Chain(float("-inf"))
 
 
-def _history(chain: _Chain | None) -> Iterator[_Run]:
+def _history(chain: _Chain | None) -> Iterator[Progress]:
     while chain and chain.run:
         yield chain.run
         chain = chain.before
@@ -353,51 +303,3 @@ def _worth_trying(steps: Sequence[tuple[Step, int]], due: Step | None, doubt: _D
     if doubt is _Doubt.MUCH:
         return steps
     return [each for each in steps if not each[1] and (each[0] is due or (doubt is _Doubt.SOME and each[0].telling))]
-
-
-def _cost_of_moving(scenario: Scenario, run: _Run, event: Event) -> float:
-    symbol = event.facts.get("symbol")
-    elsewhere = ("session", event.session) not in run.places
-    if symbol is None and event.kind not in ("mass_cancel", "define"):
-        return float("inf") if elsewhere else 0.0  # another session's logon or logout is never this run's
-    first_instrument = all(isinstance(place, tuple) or place is None for place in run.places)
-    settled = symbol in run.places or event.kind != "order" or first_instrument or scenario.several_instruments
-    return NEW_SESSION * elsewhere + NEW_INSTRUMENT * (not settled)
-
-
-def _cost_of_turn(scenario: Scenario, run: _Run, step: Step, mismatches: int) -> float | None:
-    """For taking this step next; None if the event is too unlike it to be taken out of turn."""
-    current, credits = run.attempt.step, run.credits
-    credit = credits.get(step.index)
-    if credit and credit.holds and (mismatches or not (step.telling or step.linked)):
-        return None
-    if step.index <= current.index:
-        if step is current:
-            return RETRY
-        # What followed a logon rests on it, so a later one does not make up for it.
-        if mismatches or not (step.telling or step.linked) or step.opener.kinds[0] in CONNECTION_SENDS:
-            return None
-        if credit is None:
-            return OUT_OF_TURN
-        return BACK_TO_A_FAILURE if not all(each.holds for each in credits.values()) else None
-    skipped = [s for s in scenario.steps[current.index + 1 : step.index] if s.lines and s.index not in credits]
-    if all(each.in_absence for each in skipped):
-        return 0.0
-    if len(skipped) > 1 and not step.linked:
-        begins_block = step.block == step.index
-        if mismatches or not (step.telling or begins_block or step.block == current.block):
-            return None
-    if step.opener.kinds[0] in CONNECTION_SENDS and not step.telling and any(each.sends for each in skipped):
-        return MOST_FOR_SKIPPING + 2.0  # customers log out and on between steps for reasons of their own
-    first = 1.0 if any(each.required == "yes" for each in skipped) else 0.5
-    return min(first + 2.0 * (len(skipped) - 1), MOST_FOR_SKIPPING) + LATER * len(skipped)
-
-
-def _believable(run: _Run, attempt: Attempt, credit: _Credit | None, cost: float) -> bool:
-    """Any order fails a step that takes any order, so such a failure counts only where that step is due."""
-    if attempt.holds:
-        return True
-    if credit and credit.holds:
-        return False
-    due = cost <= RETRY and (run.attempt.holds or run.attempt.telling or attempt.opening.kind != "order")
-    return attempt.telling or due

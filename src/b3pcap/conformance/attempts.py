@@ -9,7 +9,7 @@ from b3pcap.conformance.events import NEVER, SECOND, Event, Thread
 from b3pcap.conformance.language.model import Line, Name, Step
 from b3pcap.conformance.language.vocabulary import TELLING, Field
 
-# What an attempt is worth to the alignment. Only the ratios matter; alignment.py holds the costs that they must beat.
+# What an attempt is worth to the alignment. Only the ratios matter; scoring.py holds the costs that they must beat.
 ACTION = 4.0
 RESULT = 2.0
 WRONG_RESULT = 1.0
