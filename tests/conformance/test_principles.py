@@ -67,6 +67,15 @@ def test_a_botched_step_that_is_repeated_passes_and_both_attempts_show():
     assert [(other.status, other.differences[0].actual) for other in step.other_attempts] == [("fail", "300")]
 
 
+@pytest.mark.parametrize("step", ["M1.2", "M1.19"])
+def test_a_sound_step_that_is_done_twice_changes_nothing(step):
+    """Scenario M2 has the same steps."""
+    packets, report = scenario("M1")
+    again = variations.other_ids([each for each in between(packets, report, step, step) if each.payload])
+    twice = variations.with_inserted(packets, lambda request, _: again * (request.frame == again[0].frame), share=1)
+    assert statuses(check(twice, FIX)) == statuses(report)
+
+
 @pytest.mark.parametrize("step", ["N.28", "N.48"])
 def test_a_later_logout_does_not_make_up_for_a_drop(step):
     packets, report = scenario("N", BINARY)

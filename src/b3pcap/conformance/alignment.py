@@ -36,6 +36,7 @@ from b3pcap.conformance.scoring import (
     believable,
     cost_of_moving,
     cost_of_turn,
+    repeats,
 )
 
 _BEAM = 30.0
@@ -92,8 +93,8 @@ class Aligner:
         self._named = preferences.named
         self._admits = admits
         # A feed's scenarios are short and alike, so there a lone step may well be a whole run.
-        favours = self._named and not VOCABULARIES[script.protocols[0]].passive
-        self._unnamed = set(scenarios).difference(self._named) if favours else set()
+        self._is_feed = VOCABULARIES[script.protocols[0]].passive
+        self._unnamed = set(scenarios).difference(self._named) if self._named and not self._is_feed else set()
         self._start_costs = {
             number: (START if admits is None else BACKWARDS / 2)
             + NOT_APPLICABLE * all(not s.applies_to(preferences.segment, preferences.access) for s in scenario.steps)
@@ -174,6 +175,8 @@ class Aligner:
             if skipped and step.index in earlier.credits:
                 return  # nobody goes back into the middle of what went right
             score -= NEEDLESS * (step.index in earlier.credits)
+        if before.run and not self._is_feed and repeats(self._scenarios[before.run.scenario], before.run, step, event):
+            return
         context = Context(position=before.run.attempt.end if before.run else -1.0)
         for attempt in self._matcher.attempts(step, event, context):
             if self._admits and not self._admits(self._scenarios[scenario], attempt, True):
@@ -221,6 +224,8 @@ class Aligner:
                     continue
                 if self._admits and not self._admits(scenario, attempt, False):
                     continue
+                if cost and not attempt.holds and self._passes_again(run, step, event):
+                    continue
                 # A step counts once in a run, and so does one botched try at it: other traffic cannot pile up.
                 counted = 0.0 if credit is None else credit.gain - credit.if_repeated
                 gain = max(attempt.gain, RETURN) if self._is_the_return(run, attempt) else attempt.gain
@@ -230,6 +235,12 @@ class Aligner:
                 self._push(score, longer, chain, chain.all_runs if toll else chain.parked)
                 taken += [] if moving else [attempt]
         return taken
+
+    def _passes_again(self, run: Progress, later: Step, event: Event) -> bool:
+        """An order that does the last step once more is no botched try at a step further on."""
+        last = run.attempt.step
+        alike = last.self_contained and last.index < later.index and last.opener.kinds == ("order",) == (event.kind,)
+        return alike and any(attempt.holds for attempt in self._matcher.attempts(last, event, run.context))
 
     def _is_the_return(self, run: Progress, attempt: Attempt) -> bool:
         """The first logon after the script's leaving is the script's, however wrong, and so is the resend after it."""

@@ -119,6 +119,14 @@ def cost_of_turn(scenario: Scenario, run: Progress, step: Step, mismatches: int)
     return min(first + 2.0 * (len(skipped) - 1), MOST_FOR_SKIPPING) + LATER * len(skipped)
 
 
+def repeats(scenario: Scenario, run: Progress, step: Step, event: Event) -> bool:
+    """Whether the event does an unfinished run's last step again, and so begins no scenario with a step like it."""
+    last = run.attempt
+    same = last.holds and step is not last.step and step.shape == last.step.shape
+    unfinished = any(each.lines for each in scenario.steps[last.step.index + 1 :])
+    return same and unfinished and event.session == last.opening.session
+
+
 def believable(run: Progress, attempt: Attempt, credit: Credit | None, cost: float) -> bool:
     """Any order fails a step that takes any order, so such a failure counts only where that step is due."""
     if attempt.holds:
