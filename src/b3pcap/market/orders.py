@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from b3pcap.arrays import TIME, decimals, from_numpy, is_valid, to_numpy
+from b3pcap.cores import on_two_cores
 from b3pcap.market.codes import ORDER_TYPES, SIDES, VALIDITIES, named, spelt
 from b3pcap.market.linking import Linked, nullable
 from b3pcap.market.spool import Spool
@@ -132,7 +133,7 @@ def _parts(linked: Linked) -> tuple[Int64s, Int64s, dict[str, tuple[pa.Array, Ma
     order = np.concatenate([ints["order"][counts], ints["twin"][twin]])
     is_twin = np.arange(len(source)) >= np.count_nonzero(counts)
     outcome = ("state", "leaves", "reason", "code", "text", "last_frame", "last_time")
-    masks = {name: mask[source] & (name in outcome or ~is_twin) for name, (_, mask) in columns.items()}
+    masks = {name: mask.take(source) & (name in outcome or ~is_twin) for name, (_, mask) in columns.items()}
     return order, source, {name: (array, masks[name]) for name, (array, _) in columns.items()}
 
 
@@ -141,16 +142,22 @@ def _folded(order: Int64s, source: Int64s, columns: dict[str, tuple[pa.Array, Ma
     by_order = np.lexsort((source, order))
     order, source = order[by_order], source[by_order]
     starts = np.flatnonzero(np.diff(order, prepend=-1))
-    folded = {"order": from_numpy(order[starts])}
-    for name, (array, mask) in columns.items():
-        counts = mask[by_order] & is_valid(array)[source]
+
+    def fold(name: str) -> pa.Array:
+        array, mask = columns[name]
+        if name not in _SUMMED and array.null_count == len(array):
+            return pa.nulls(len(starts), array.type)
+        counts = mask.take(by_order)
+        if array.null_count:
+            counts &= is_valid(array).take(source)
         if name in _SUMMED:
-            folded[name] = from_numpy(np.add.reduceat(to_numpy(array)[source] * counts, starts))
-            continue
+            return from_numpy(np.add.reduceat(to_numpy(array).take(source) * counts, starts))
         none, pick = (len(array), np.minimum) if name in _FIRST else (-1, np.maximum)
         chosen = pick.reduceat(np.where(counts, source, none), starts)
-        folded[name] = array.take(from_numpy(chosen, valid=chosen != none))
-    return pa.RecordBatch.from_arrays(list(folded.values()), list(folded))
+        return array.take(from_numpy(chosen, valid=chosen != none))
+
+    folded = on_two_cores(fold, list(columns), len(source))
+    return pa.RecordBatch.from_arrays([from_numpy(order[starts]), *folded], ["order", *columns])
 
 
 def _finished(parts: pa.RecordBatch) -> pa.RecordBatch:

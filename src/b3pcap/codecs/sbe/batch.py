@@ -90,8 +90,8 @@ class Batch:
                 else:
                     found = gather(self.data, at, field.type.primitive)
                 present = slice(None) if field.null is None else found != field.null
-                values[rows[present]] = found[present]
-                valid[rows[present]] = True
+                holders = rows[present]
+                values[holders], valid[holders] = found[present], True
         return Numbers(values, valid)
 
     def texts(self, *paths: str) -> pa.Array:
@@ -117,11 +117,11 @@ class Batch:
                 forms[key][1][layout] = slot.field.offset
         found = []
         for slot, offsets in forms.values():
-            rows = (offsets >= 0)[self.layout].nonzero()[0]
-            offset = offsets[self.layout[rows]]
+            rows = (offsets >= 0).take(self.layout).nonzero()[0]
+            offset = offsets.take(self.layout.take(rows))
             end = offset + (slot.field.end - slot.field.offset)
             if slot.section == ROOT:
-                start, fits = self.offsets[rows], end <= self.block_lengths[rows]
+                start, fits = self.offsets.take(rows), end <= self.block_lengths.take(rows)
             else:
                 start, count, size = self.sections.spans[rows, slot.section].T
                 index = entry if isinstance(entry, int) else entry[rows]
