@@ -1,15 +1,18 @@
 """The product's version, and whether its hot loops run compiled."""
 
-from importlib.machinery import ExtensionFileLoader
-from importlib.util import find_spec
+import os
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 VERSION = "0.1.0"
 
 
 def hot_loops_compiled() -> bool:
-    """True if every module with a .pxd beside it loads as machine code."""
-    package = Path(__file__).parent
-    names = (".".join(path.relative_to(package.parent).with_suffix("").parts) for path in package.rglob("*.pxd"))
-    specs = [spec for name in names if (spec := find_spec(name))]
-    return bool(specs) and all(isinstance(spec.loader, ExtensionFileLoader) for spec in specs)
+    """True if every .pxd has machine code beside it. Asking the import system would load every package."""
+    compiled = [
+        any(name.removesuffix(".pxd") + suffix in names for suffix in EXTENSION_SUFFIXES)
+        for _, _, names in os.walk(Path(__file__).parent)
+        for name in names
+        if name.endswith(".pxd")
+    ]
+    return bool(compiled) and all(compiled)

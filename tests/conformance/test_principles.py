@@ -153,6 +153,13 @@ def test_a_named_feed_scenario_takes_no_messages_of_the_others():
     assert check(before, "umdf-conflated", scenarios=("D1",)).step("D1.1").status != "pass"
 
 
+def test_a_first_order_that_is_accepted_where_it_must_be_rejected_fails():
+    packets, report = scenario("M1")
+    at = frame(report, "M1.1", "rejected")
+    accepted = [edited(each, {150: "0", 39: "0", 37: "5"}) if each.frame == at else each for each in packets]
+    assert check(accepted, FIX).step("M1.1").status == "fail"
+
+
 def test_a_repeated_scenario_passes_on_its_second_run():
     bad = read(f"{FIX}/g-cancel-accepted")
     bad = [packet for packet in bad if type_of(packet) in ("D", "G", "F", "8", "9")]

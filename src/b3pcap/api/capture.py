@@ -10,10 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from b3pcap.api.books import BookQuery
-from b3pcap.api.drawn_book import Book
-from b3pcap.api.filters import Filter, Moment, Names
-from b3pcap.api.tables import DERIVED_SCHEMAS, derived_batches
+from b3pcap.api.filters import Filter, Moment, Names, derived_schemas
 from b3pcap.capture.batch import Summary
 from b3pcap.capture.reader import BATCH_BYTES, CaptureReader
 from b3pcap.capture.source import STANDARD_INPUT
@@ -29,6 +26,7 @@ from b3pcap.records import Record
 from b3pcap.times import parse_time
 
 if TYPE_CHECKING:
+    from b3pcap.api.drawn_book import Book
     from b3pcap.api.order import Order
     from b3pcap.api.packets import Packets
     from b3pcap.api.report import Report
@@ -100,15 +98,15 @@ class Capture:
     @property
     def tables(self) -> list[str]:
         """The derived tables, then "<protocol>.<MessageName>" for each kind of message that the capture holds."""
-        return [*DERIVED_SCHEMAS, *sorted(self._message_layouts())]
+        return [*derived_schemas(), *sorted(self._message_layouts())]
 
     def table(
         self, name: str, *, start: Moment = None, end: Moment = None, symbol: Names = None, session: Names = None
     ) -> pa.Table:
         """One table, in memory: all of it, or from `start` to just before `end`, and for some symbols or sessions."""
-        if name in DERIVED_SCHEMAS or any(each is not None for each in (start, end, symbol, session)):
+        if name in derived_schemas() or any(each is not None for each in (start, end, symbol, session)):
             batches = self.batches(name, start=start, end=end, symbol=symbol, session=session)
-            return pa.Table.from_batches(batches, DERIVED_SCHEMAS.get(name))
+            return pa.Table.from_batches(batches, derived_schemas().get(name))
         groups = list(self._pieces(name))
         if not groups:
             raise self._no_such_table(name)
@@ -120,7 +118,7 @@ class Capture:
     ) -> Iterator[pa.RecordBatch]:
         """As `table`, in bounded memory. A message table takes two passes, as the first finds its layouts."""
         wanted = Filter(start, end, symbol, session)
-        if name in DERIVED_SCHEMAS:
+        if name in derived_schemas():
             return wanted.derived(self, name) if wanted else (batch for _, batch in self._derived([name]))
         if name not in self._message_layouts():
             raise self._no_such_table(name)
@@ -155,8 +153,11 @@ class Capture:
         frame: int | None = None,
         book: str | None = None,
         depth: int | None = None,
-    ) -> Book:
+    ) -> "Book":
         """An instrument's book at a time or just after a frame, by default at the end. See `b3pcap book --help`."""
+        from b3pcap.api.books import BookQuery
+        from b3pcap.api.drawn_book import Book
+
         instant = None if at is None else parse_time(str(at))
         return Book.of(BookQuery([str(symbol)], instant, frame, book, depth).answer(self._new_pass())[0])
 
@@ -223,6 +224,8 @@ class Capture:
                 yield linker.link(rows).rows
 
     def _derived(self, names: Collection[str]) -> Iterator[tuple[str, pa.RecordBatch]]:
+        from b3pcap.api.tables import derived_batches
+
         return derived_batches(self._new_pass(), names)
 
     def _messages(self, types: Collection[str] | None = None) -> Iterator[list[Decoded]]:
@@ -243,7 +246,7 @@ class Capture:
         return self._layouts
 
     def _no_such_table(self, name: str) -> InputError:
-        known = list(DERIVED_SCHEMAS) if self._pipe() and self._layouts is None else self.tables
+        known = list(derived_schemas()) if self._pipe() and self._layouts is None else self.tables
         return InputError(f"the capture has no table '{name}'. {suggestion(name, known)}")
 
     def _pipe(self) -> Path | None:

@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from b3pcap.api.tables import DERIVED_SCHEMAS
 from b3pcap.arrays import from_numpy, strings, to_numpy
 from b3pcap.capture.batch import Summary
 from b3pcap.errors import InputError, suggestion
@@ -23,6 +22,13 @@ if TYPE_CHECKING:
 Moment = str | datetime | Instant | None
 Names = str | int | Iterable[str | int] | None
 Mask = NDArray[np.bool_]
+
+
+def derived_schemas() -> dict[str, pa.Schema]:
+    """Their modules load on use, as a check needs none of them."""
+    from b3pcap.api.tables import DERIVED_SCHEMAS
+
+    return DERIVED_SCHEMAS
 
 
 def _instant(moment: Moment) -> Instant | None:
@@ -78,7 +84,7 @@ class Filter:
 
     def derived(self, capture: "Capture", name: str) -> Iterator[pa.RecordBatch]:
         """The rows of a derived table, in one pass."""
-        columns = set(DERIVED_SCHEMAS[name].names)
+        columns = set(derived_schemas()[name].names)
         for what, given, needs in (
             ("time", self._start or self._end, {"time", "first_time"}),
             ("symbol", self.symbols, {"symbol"}),
@@ -118,7 +124,7 @@ class Filter:
 
     def _of_orders(self, capture: "Capture", name: str) -> Iterator[pa.RecordBatch]:
         """Binary orders have no symbol until the feed defines it, and some reports name no instrument at all."""
-        spool = Spool(DERIVED_SCHEMAS[name])
+        spool = Spool(derived_schemas()[name])
         for table, rows in capture._derived([name, "instruments"]):
             if table == name:
                 spool.add(None, rows)

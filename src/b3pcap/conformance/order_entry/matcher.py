@@ -74,6 +74,17 @@ class OrderEntryMatcher:
                 self._remote.difference_update(recent.pop(event.session, ()))
                 credit[event.session] = _NEAR
 
+    @cached_property
+    def _near_rejection(self) -> set[Event]:
+        """The orders that were not accepted, and the few before each."""
+        near: set[Event] = set()
+        for session in self._timeline.sessions.values():
+            orders = session.by_kind["order"]
+            for at, order in enumerate(orders):
+                if all(report.kind != "accepted" for report in order.thread.reports):
+                    near.update(orders[max(at - _NEAR, 0) : at + 1])
+        return near
+
     def _is_notable(self, order: Event, openings: Openings) -> bool:
         for report in order.thread.reports:
             if report.kind in ("rejected", "refused") or (report.kind in ("cancelled", "bust") and report.unasked):
@@ -106,7 +117,10 @@ class OrderEntryMatcher:
         if step.opener.is_group:
             return not mismatches
         if step in self._first:
-            return order.facts["symbol"] in self._scripted or self._scenarios[step] in self._named
+            # Any order botches a step that has any order rejected, so that counts only where a rejection is near.
+            vague = not step.opener.weight and all("rejected" in line.kinds for line in step.expects[:1])
+            likely = order.facts["symbol"] in self._scripted and (not vague or order in self._near_rejection)
+            return likely or self._scenarios[step] in self._named
         outcome = next((report.kind for report in order.thread.reports if report.kind in DECISIVE), None)
         for line in step.expects:
             if line.names == step.opener.names and DECISIVE.intersection(line.kinds):
