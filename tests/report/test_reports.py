@@ -212,3 +212,10 @@ def test_the_filter_works_in_a_browser(tmp_path):
     assert seen.pop("everyUnfolded") == seen["all"]
     for status, ids in seen.items():
         assert ids == [step.id for step in failing().steps if status in (step.status, "all")]
+
+
+def test_a_book_shows_as_a_ladder_at_a_prompt():
+    path = SAMPLES / "incident.pcap.gz"
+    printed = CliRunner().invoke(main, ["book", str(path), "--symbol", "PETR4", "--depth", "3"]).stdout
+    assert repr(opened(path).book("PETR4", depth=3)) == printed.rstrip("\n")
+    assert printed.splitlines()[1].split() == ["order", "size", "bid", "offer", "size", "order"]

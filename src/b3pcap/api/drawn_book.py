@@ -1,4 +1,4 @@
-"""A book that draws itself in a notebook, which the market layer cannot, as it knows nothing of reports."""
+"""A book that draws itself at a prompt or in a notebook, which the market layer cannot, as it knows nothing of reports."""
 
 from dataclasses import fields
 from typing import Self
@@ -14,6 +14,11 @@ class Book(books.Book):
     @classmethod
     def of(cls, book: books.Book) -> Self:
         return cls(*(getattr(book, field.name) for field in fields(book)))
+
+    def __repr__(self) -> str:
+        from b3pcap.report.books import ladder_lines
+
+        return "\n".join(ladder_lines([self]))
 
     def _repr_html_(self) -> str:
         from b3pcap.report.notebook import book_html

@@ -97,12 +97,12 @@ class _Messages(Messages):
 
     def _table(self, template: Template, rows: Int64s) -> pa.RecordBatch:
         split, at = self._split, rows if self._sound is None else self._sound[rows]
-        fields = decode(template, self._packets.data, split.offset[at], split.length[at], split.block_length[at])
-        packet = self._packet[rows]
+        spans = (column.take(at) for column in (split.offset, split.length, split.block_length))
+        fields, packet = decode(template, self._packets.data, *spans), self._packet.take(rows)
         columns = {
-            "frame": from_numpy(self.frame[rows]),
-            "time": from_numpy(self.time[rows], TIME),
-            "flow": from_numpy(self.flow[rows]),
+            "frame": from_numpy(self.frame.take(rows)),
+            "time": from_numpy(self.time.take(rows), TIME),
+            "flow": from_numpy(self.flow.take(rows)),
             **dict(zip(fields.schema.names, fields.columns, strict=True)),
         }
         for (name, kind), values in zip(_HEADER.items(), split.headers.take(packet, axis=1), strict=True):
