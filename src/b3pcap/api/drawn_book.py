@@ -1,4 +1,4 @@
-"""A book that draws itself at a prompt or in a notebook, which the market layer cannot, as it knows nothing of reports."""
+"""A book that draws itself, which the market layer cannot, as it knows nothing of reports."""
 
 from dataclasses import fields
 from typing import Self
