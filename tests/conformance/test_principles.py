@@ -139,10 +139,15 @@ def test_every_fill_of_a_forward_has_its_price():
 
 
 def test_a_named_scenarios_botched_step_is_not_taken_for_a_lone_step_of_another():
-    """B3.3 opens with the offer of A1.6."""
+    """B3.3 opens with the offer of A1.6, and the closing logout would pass A1.8."""
     packets, report = scenario("B3")
     at = frame(report, "B3.3", "fill")
     spoilt = [*packets[: at - 1], edited(packets[at - 1], {31: "19.00"})]
+    assert check(spoilt, FIX, scenarios=("B3",)).step("B3.3").status == "fail"
+    for last in (packets[frame(report, "B3.3", "replace") - 1], spoilt[-1]):
+        header = {tag: fix.get(last.payload, tag) for tag in (49, 56, 52)}
+        logout = fix.build({35: "5", 34: int(fix.get(last.payload, 34)) + 1, **header})
+        spoilt.append(last.having(time=spoilt[-1].time + 10**9, payload=logout))
     assert check(spoilt, FIX, scenarios=("B3",)).step("B3.3").status == "fail"
 
 
