@@ -1,17 +1,13 @@
-"""Packets that the capture lost, or that came before or after it, never fail a sound run."""
+"""Losses and cuts that must not fail a sound run."""
 
 import random
 
 import pytest
 
 from support.checks import check, frames_of, full_run, statuses, stretch
-from support.transcript import renumbered
+from support.transcript import losing, renumbered
 
 FIX, BINARY = "entrypoint-fix", "entrypoint-binary"
-
-
-def losing(packets, frames):
-    return renumbered(packet.having(lost=packet.frame in frames) for packet in packets)
 
 
 def failures(report):

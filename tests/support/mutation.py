@@ -12,7 +12,7 @@ from b3pcap.protocols.entrypoint_binary.tags import FIX_TAGS
 from support import feed_mutation, fix, fixp
 from support.checks import FEEDS, check, full_run, statuses, stretch
 from support.derived_mutation import DERIVED, resting
-from support.transcript import edited, renumbered, value_of
+from support.transcript import edited, losing, renumbered, value_of
 from support.wire import FIN, RST, SECOND
 
 # Each word of the rules that is one field on the wire: its FIX tag, and its binary field.
@@ -154,7 +154,7 @@ def _mutated(packets, report, mutant, evidence):
     if mutant.how == "remove":
         return renumbered(packet for packet in packets if packet.frame not in copies)
     if mutant.how == "hole":
-        return renumbered(packet.having(lost=True) if packet.frame in copies else packet for packet in packets)
+        return losing(packets, copies)
     rule = next(line for line in _rules(mutant.script)[mutant.step].lines if line.source == evidence.rule)
     tests = [test for test in rule.tests if test.field.name == mutant.field]
     if mutant.field == "away":

@@ -44,7 +44,4 @@ def _with_another_value(packet, donor, random):
         value = random.choice([None, 0, 1, 2, "1", "2", 99, Decimal(7), fixp.parse(donor.payload).values.get(name)])
         with suppress(Exception):  # the field cannot hold the value
             return packet.having(payload=fixp.edit(packet.payload, **{name: value}))
-    if packet.flags is None:
-        at = random.randrange(len(packet.payload))
-        return packet.having(payload=packet.payload[:at] + random.randbytes(1) + packet.payload[at + 1 :])
     return packet

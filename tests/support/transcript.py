@@ -83,6 +83,10 @@ def renumbered(packets):
     return [packet.having(frame=0 if packet.lost else next(frames)) for packet in packets]
 
 
+def losing(packets, frames):
+    return renumbered(packet.having(lost=True) if packet.frame in frames else packet for packet in packets)
+
+
 def edited(packet, fix_tags=None, **binary_fields):
     """Changes a message of either protocol. A field that the binary message lacks is left alone."""
     if packet.is_fix and fix_tags:

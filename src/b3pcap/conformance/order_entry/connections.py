@@ -104,13 +104,16 @@ def _add_connection(
     customer_holes = [hole for hole in holes if hole.facts.get("from_customer")]
     session.customer_holes += customer_holes
     session.b3_holes += [hole for hole in holes if not hole.facts.get("from_customer")]
-    session.heard += [row.derive(row.index, row.kind) for row in connection.heard]  # a resent row itself may move
     if close := connection.first("close"):
         session.ends.append(close)
 
     before = history.numbering.expected
     blind = history.numbering.open_hole
     gap = history.numbering.follow(connection.rows, originals)
+    # A recovered report has now moved back to its place, so a stand-in marks where it arrived.
+    session.heard += [
+        row.derive(row.facts["arrived"], row.kind) if "arrived" in row.facts else row for row in connection.heard
+    ]
     for kind in ("negotiate", "logon"):
         _add_handshakes(timeline, connection, history, kind, customer_holes, before)
     _add_connect(timeline, connection, history)

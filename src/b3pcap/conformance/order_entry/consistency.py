@@ -1,6 +1,6 @@
 """What every report must agree with, whatever the step: its own request, its order, and the trades before it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from b3pcap.conformance.attempts import Certainty, Problem
 from b3pcap.conformance.events import Event, Thread
@@ -38,11 +38,15 @@ def inconsistencies(line: Line, report: Event, blame: Event | None, fill: Event 
     return problems
 
 
+def _stated(request: Event, names: Iterable[str]) -> Iterator[tuple[str, object]]:
+    return ((name, request.facts[name]) for name in names if name in request.facts)
+
+
 def _names_of_order(answer: Event) -> Iterator[tuple[str, object]]:
     """What a replace or cancel must say of its order. One that B3 rejects for a wrong name proves no other rule."""
     thread = answer.thread
-    if order := thread.request:
-        yield from ((name, order.facts[name]) for name in _IDENTITY if name in order.facts)
+    if thread.request:
+        yield from _stated(thread.request, _IDENTITY)
     first = thread.reports[0]
     if answer.kind in ("rejected", "refused") and first.kind == "accepted" and "order_id" in first.facts:
         yield "order_id", first.facts["order_id"]
@@ -58,7 +62,7 @@ def _due_values(report: Event, fill: Event | None) -> Iterator[tuple[str, object
             yield "434", _RESPONSE_TO[request.kind]
         return
     if (order := report.thread.request) and not facts.get("leg"):
-        yield from ((name, order.facts[name]) for name in _IDENTITY if name in order.facts)
+        yield from _stated(order, _IDENTITY)
     if request and kind in ("accepted", "replaced"):
         # A market order is shown as the limit order that it becomes, and so is a stop that has woken.
         turns = request.facts.get("type") in ("K", "1", "4") and facts.get("type") == "2"
@@ -66,7 +70,7 @@ def _due_values(report: Event, fill: Event | None) -> Iterator[tuple[str, object
             (name, request.facts[name]) for name in _TERMS if name in request.facts and not (turns and name == "type")
         )
     if kind == "triggered" and order and not report.thread.changes:
-        yield from ((name, order.facts[name]) for name in ("qty", "price") if name in order.facts)
+        yield from _stated(order, ("qty", "price"))
     if kind in _STATUSES and facts.get("status") not in _STATUSES[kind]:
         yield "status", _STATUSES[kind][0]
     if kind == "fill" and "leaves" in facts:

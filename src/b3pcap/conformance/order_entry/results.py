@@ -224,13 +224,17 @@ class Judge:
                     self._mismatch(line, each, test, blame)
             if thread.is_order:
                 attempt.problems += inconsistencies(line, each, blame)
-        # A forward's number of fills is unconfirmed, but each is of the whole deal.
-        for other in self._pending(thread) if report.kind == "fill" and not thread.is_order else ():
-            for test in failed_tests(line, other, self._lookup) if other.kind == "fill" else ():
-                if test.field.name in ("last_qty", "last_price"):
-                    self._mismatch(line, other, test, blame)
+        if report.kind == "fill" and not thread.is_order:
+            self._hold_other_fills(line, thread, blame)
         attempt.gain += RESULT if len(attempt.problems) == problems else WRONG_RESULT
         return None
+
+    def _hold_other_fills(self, line: Line, thread: Thread, blame: Event | None) -> None:
+        """A forward's number of fills is unconfirmed, but each is of the whole deal."""
+        for fill in (report for report in self._pending(thread) if report.kind == "fill"):
+            for test in failed_tests(line, fill, self._lookup):
+                if test.field.name in ("last_qty", "last_price"):
+                    self._mismatch(line, fill, test, blame)
 
     def _rightly_asked(self, report: Event, thread: Thread) -> bool:
         """A cancel is the answer to the step's own request, or else comes unasked."""

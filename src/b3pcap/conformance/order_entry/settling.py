@@ -36,17 +36,18 @@ def settle(timeline: Timeline, scenario: Scenario, attempt: Attempt, turn: Turn)
             findings.append(_watch(timeline, scenario, attempt, following, line, thread, since))
         if following and attempt.step.opener.kinds == ("logon",):
             findings.append(_superseded(timeline, attempt, following))
-    return [_unless_exchange_lost(timeline, attempt, finding, turn.due) for finding in findings if finding]
+    return [_unless_misplaced(timeline, attempt, finding, turn.due) for finding in findings if finding]
 
 
-def _unless_exchange_lost(timeline: Timeline, attempt: Attempt, finding: Finding, due: float) -> Finding:
-    """A request lost with its answer may have been this step's, or the next's, whose reports then look wrong here."""
+def _unless_misplaced(timeline: Timeline, attempt: Attempt, finding: Finding, due: float) -> Finding:
+    """Even a plain contradiction is in doubt where a hole leaves it unknown which step a report belongs to."""
     event = finding.problem.event
     if finding.doubt:
         return finding
     for each in (event, *(proof.event for proof in attempt.proofs)):
         if "unplaced" in each.facts:
             return Finding(finding.problem, HOLE, each.facts["unplaced"])
+    # A request lost with its answer may have been this step's, or the next's, whose reports then look wrong here.
     session = timeline.sessions[event.session]
     first = min(attempt.opening.index, event.index)
     last = max(attempt.end, event.facts.get("arrived", event.index))
